@@ -1,0 +1,1 @@
+"""Expressions, quantities and the links between them. Knows nothing about tanks."""

@@ -1,0 +1,206 @@
+"""Quantities and their links, held as whole columns.
+
+A quantity is an integer key. A step applies one formula to a run of consecutive keys, and reads
+only smaller keys, so the order of the steps is an order in which everything can be computed.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pipeline.provenance import ids
+from pipeline.provenance.arrays import Keys, Mask, Values, spans
+from pipeline.provenance.expression import Expression, parse
+from pipeline.provenance.names import Names
+
+
+@dataclass(frozen=True)
+class Formula:
+    """What a column of quantities is. An input has no expression."""
+
+    table: str
+    column: str
+    expression: str
+    unit: str
+    meaning: str
+    source: str = ""
+    low: float = -np.inf
+    high: float = np.inf
+
+
+class Links(NamedTuple):
+    """The inputs bound to one symbol: `keys[i]` belongs to row `owners[i]`. Owners are sorted."""
+
+    owners: Keys
+    keys: Keys
+
+    def of(self, rows: Keys) -> "Links":
+        """The links of some rows, which are numbered afresh."""
+        rows = rows.astype(self.owners.dtype, copy=False)
+        starts, stops = np.searchsorted(self.owners, rows), np.searchsorted(self.owners, rows, "right")
+        owners, positions = spans(starts, stops)
+        return Links(owners, self.keys[positions])
+
+
+@dataclass
+class Step:
+    """A symbol that the expression lacks is evidence: it chose the formula or its inputs."""
+
+    formula: Formula
+    first: int
+    count: int
+    links: dict[str, Links] = field(default_factory=dict)
+
+    @property
+    def span(self) -> slice:
+        return slice(self.first, self.first + self.count)
+
+    @property
+    def keys(self) -> Keys:
+        return np.arange(self.first, self.first + self.count, dtype=np.int32)
+
+    @property
+    def expression(self) -> Expression:
+        return parse(self.formula.expression)
+
+    @property
+    def operands(self) -> dict[str, Links]:
+        if not self.formula.expression:
+            return {}
+        return {symbol: self.links[symbol] for symbol in self.expression.symbols}
+
+    def of(self, rows: Keys, first: int = 0) -> "Step":
+        return Step(self.formula, first, len(rows), {s: links.of(rows) for s, links in self.links.items()})
+
+    def evaluate(self, values: Values) -> Values:
+        """The step's results. `values` has a row per key, and may have a column per trial."""
+        operands = {symbol: values[links.keys] for symbol, links in self.operands.items()}
+        return self.apply(operands, values.shape[1:])
+
+    def apply(self, operands: Mapping[str, Any], trials: tuple[int, ...]) -> Values:
+        terms = self.expression(operands)
+        if not self.expression.aggregate:
+            return np.broadcast_to(terms, (self.count, *trials))
+        owners = self.links[self.expression.symbols[0]].owners
+        starts = np.flatnonzero(np.diff(owners, prepend=-1))
+        result = np.zeros((self.count, *trials))
+        if len(owners):
+            combine = np.add if self.expression.aggregate == "SUM" else np.minimum
+            result[owners[starts]] = combine.reduceat(np.broadcast_to(terms, (len(owners), *trials)), starts)
+        return result
+
+    def slopes(self, values: Values) -> Iterator[tuple[str, Values]]:
+        """For each link of each operand, how fast the result changes with that input."""
+        operands = {symbol: values[links.keys] for symbol, links in self.operands.items()}
+        for symbol, links in self.operands.items():
+            slope = np.broadcast_to(self.expression.slope(symbol, operands), links.keys.shape)
+            if self.expression.aggregate == "MIN":
+                lowest = self.expression(operands) == values[self.first + links.owners]
+                alone = np.bincount(links.owners, lowest, self.count)[links.owners] == 1
+                slope = slope * (lowest & alone)
+            yield symbol, slope
+
+
+class Graph:
+    def __init__(self, names: Names | None = None) -> None:
+        self.names = names or Names()
+        self.steps: list[Step] = []
+        self._values = np.empty(0)
+        self._labels = np.empty(0, np.int64)
+
+    def __len__(self) -> int:
+        return self.steps[-1].span.stop if self.steps else 0
+
+    @property
+    def values(self) -> Values:
+        return self._values[: len(self)]
+
+    @property
+    def labels(self) -> Keys:
+        """Each quantity's keys, as `Names` numbers them."""
+        return self._labels[: len(self)]
+
+    def add(self, formula: Formula, labels: Keys, links: dict[str, Links], values: Any = None) -> Step:
+        """Append quantities, computed from their links unless their values are given."""
+        step = Step(formula, len(self), len(labels), links)
+        if values is None:
+            values = step.evaluate(self.values)
+        if step.span.stop > len(self._values):
+            spare = step.span.stop * 2 - len(self)
+            self._values = np.concatenate([self.values, np.empty(spare)])
+            self._labels = np.concatenate([self.labels, np.empty(spare, np.int64)])
+        self._values[step.span], self._labels[step.span] = values, labels
+        self.steps.append(step)
+        return step
+
+    def step_numbers(self, keys: Any) -> Any:
+        return np.searchsorted([step.first for step in self.steps], keys, "right") - 1
+
+    def step_of(self, key: int) -> Step:
+        return self.steps[self.step_numbers(key)]
+
+    def ids(self, keys: Keys) -> list[str]:
+        formulas = [self.steps[number].formula for number in self.step_numbers(keys)]
+        paths = map(self.names.path, self.labels[keys].tolist())
+        return [ids.join(f.table, path, f.column) for f, path in zip(formulas, paths, strict=True)]
+
+    def id(self, key: int) -> str:
+        return self.ids(np.array([key]))[0]
+
+    def column(self, table: str, column: str) -> Keys:
+        """The keys of every quantity in one column."""
+        steps = [s for s in self.steps if (s.formula.table, s.formula.column) == (table, column)]
+        return np.concatenate([np.empty(0, np.int32), *(step.keys for step in steps)])
+
+    def find(self, quantity_id: str) -> int | None:
+        table, path, column = ids.split(quantity_id)
+        keys = self.column(table, column)
+        found = keys[np.isin(self.labels[keys], self.names.spellings(path))]
+        return int(found[0]) if len(found) else None
+
+    def mask(self, keys: Any) -> Mask:
+        marked = np.zeros(len(self), bool)
+        marked[keys] = True
+        return marked
+
+    def upstream(self, keys: Any, *, evidence: bool = True, stop: Any = None) -> Mask:
+        """These quantities and all that they rest on, looking no further than `stop`."""
+        marked = self.mask(keys)
+        open_ = ~self.mask([] if stop is None else stop)
+        for step in reversed(self.steps):
+            rows = marked[step.span] & open_[step.span]
+            if rows.any():
+                for links in (step.links if evidence else step.operands).values():
+                    marked[links.keys[rows[links.owners]]] = True
+        return marked
+
+    def downstream(self, keys: Any, *, evidence: bool = True, within: Mask | None = None) -> Mask:
+        """These quantities and all that rests on them, passing only through `within`."""
+        marked = self.mask(keys)
+        for step in self.steps:
+            for links in (step.links if evidence else step.operands).values():
+                reached = step.first + links.owners[marked[links.keys]]
+                marked[reached if within is None else reached[within[reached]]] = True
+        return marked
+
+    def extract(self, computed: Keys) -> tuple["Graph", Keys]:
+        """A small graph that computes these sorted keys from fixed operands, and each of its keys here."""
+        bounds = np.searchsorted(computed, [step.first for step in self.steps] + [len(self)])
+        parts = [
+            (step, computed[start:stop], step.of(computed[start:stop] - step.first).operands)
+            for step, start, stop in zip(self.steps, bounds, bounds[1:], strict=False)
+            if stop > start
+        ]
+        read = [links.keys for _, _, operands in parts for links in operands.values()]
+        fixed = np.setdiff1d(np.concatenate([computed, *read]), computed)
+        original = np.concatenate([fixed, computed])
+        order = np.argsort(original)
+        ordered = original[order]
+        small = Graph()
+        small.add(Formula("", "", "", "", "Fixed operands"), fixed, {}, self.values[fixed])
+        for step, keys, operands in parts:
+            links = {s: Links(x.owners, order[np.searchsorted(ordered, x.keys)]) for s, x in operands.items()}
+            small.add(step.formula, keys, links, self.values[keys])
+        return small, original

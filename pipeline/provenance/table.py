@@ -1,0 +1,178 @@
+"""Builds a table of quantities, so that each value and its links come from the same step."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.errors import refusal
+from pipeline.provenance import ids
+from pipeline.provenance.arrays import NONE, Keys, Mask, Values, nothing, scatter, take
+from pipeline.provenance.expression import parse
+from pipeline.provenance.graph import Formula, Graph, Links, Step
+
+Evidence = Mapping[str, Keys | Links]
+#: By how much rounding may carry a result out of its range.
+SLACK = 1e-5
+
+
+@dataclass
+class Adoptions:
+    """Inputs that stand in for computed quantities of one column."""
+
+    #: The keys part of each replaced quantity's id, and the input that replaces it.
+    inputs: dict[str, int]
+    #: Told the formula that is about to be replaced, and by which inputs.
+    accept: Callable[[Formula, Keys], None]
+
+
+class Table:
+    """Rows named by key columns. `cells[column][row]` is a quantity, or NONE where it is not assessed."""
+
+    def __init__(self, graph: Graph, name: str, meaning: str, frame: pd.DataFrame, keys: list[str]) -> None:
+        self.graph, self.name, self.meaning, self.keys = graph, name, meaning, keys
+        self.frame = frame.reset_index(drop=True)
+        self.labels = graph.names.labels(self.frame[keys])
+        self.cells: dict[str, Keys] = {}
+        self.formulas: list[Formula] = []
+        #: Other tables by name, each with the row of it that belongs to each of our rows.
+        self.joined: dict[str, tuple[Table, Keys]] = {}
+        #: Finds the symbols that no table has.
+        self.fallback: Callable[[str], Keys] = {}.__getitem__
+        self.adoptions: dict[str, Adoptions] = {}
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __getitem__(self, symbol: str) -> Keys:
+        """A column of this table, or else of the last joined table that has it. `table.column` names one."""
+        if symbol in self.cells:
+            return self.cells[symbol]
+        owner, _, column = symbol.rpartition(".")
+        for name, (other, rows) in reversed(self.joined.items()):
+            if owner in ("", name) and column in other.cells:
+                return take(other.cells[column], rows)
+        return self.fallback(symbol)
+
+    def has(self, symbol: str) -> Mask:
+        return self[symbol] != NONE
+
+    def values(self, symbol: str) -> Values:
+        """NaN where there is no value."""
+        keys = self[symbol]
+        return np.where(keys == NONE, np.nan, self.graph.values[keys])
+
+    def where(self, key: str, *texts: str) -> Mask:
+        return self.frame[key].isin(texts).to_numpy()
+
+    def define(
+        self,
+        column: str,
+        expression: str,
+        unit: str,
+        meaning: str,
+        source: str,
+        /,
+        *,
+        where: Any = True,
+        owners: Keys | None = None,
+        evidence: Evidence | None = None,
+        **bound: Keys | str,
+    ) -> None:
+        """Compute `column` in each row that has no value yet, meets `where` and has all the inputs.
+
+        So a second definition of a column is the fallback for the rows that the first left.
+        A symbol is looked up by its name, unless `bound` gives its quantities or another name for it.
+        For a SUM or MIN, `bound` gives every symbol term by term, and `owners` the row of each term.
+        """
+        parsed = parse(expression)
+        if unused := set(bound) - set(parsed.symbols):
+            raise KeyError(f"{self.name}.{column} does not use {unused}")
+        # No quantity that we derive is negative, except where its unit says that it can be.
+        low = -np.inf if unit in ("", "°") else 0.0
+        high = 1.0 if unit in (ids.FRACTION, ids.YES_NO) else np.inf
+        formula = Formula(self.name, column, expression, unit, meaning, source, low, high)
+        self.formulas.append(formula)
+        open_ = (self.cells.setdefault(column, nothing(len(self))) == NONE) & np.asarray(where)
+        links: dict[str, Keys | Links] = {}
+        for symbol in parsed.symbols if open_.any() else ():
+            keys = bound.get(symbol, symbol)
+            keys = self[keys] if isinstance(keys, str) else keys
+            if owners is None:
+                links[symbol] = keys
+                open_ &= keys != NONE
+            else:
+                links[symbol] = grouped(owners, keys)
+                open_[owners[keys == NONE]] = False
+        if owners is not None and parsed.aggregate == "MIN":
+            open_ &= np.bincount(owners, minlength=len(self)) > 0
+        links |= evidence or {}
+        rows = np.flatnonzero(open_)
+        if column in self.adoptions:
+            rows = self._adopt(self.adoptions[column], formula, rows, links)
+        self.cells[column][rows] = self.add(formula, rows, links)
+
+    def copy(self, column: str, other: str, meaning: str = "", *, where: Any = True) -> None:
+        """Repeat a joined table's column, named as `table.column`, in the rows that have no value yet."""
+        owner, _, name = other.partition(".")
+        like = next(formula for formula in self.joined[owner][0].formulas if formula.column == name)
+        self.define(
+            column,
+            name,
+            like.unit,
+            meaning or like.meaning,
+            f"Taken from {owner}",
+            where=where,
+            **{name: other},
+        )  # type: ignore[arg-type]
+
+    def add(self, formula: Formula, rows: Keys, links: Evidence, values: Any = None) -> Keys:
+        """Append one quantity for each of `rows`, and return their keys."""
+        if not len(rows):
+            return nothing(0)
+        step = self.graph.add(formula, self.labels[rows], {s: _of(x, rows) for s, x in links.items()}, values)
+        if values is None:
+            self._check(step)
+        return step.keys
+
+    def _check(self, step: Step) -> None:
+        formula, values = step.formula, self.graph.values[step.span]
+        sound = np.isfinite(values) & (values >= formula.low - SLACK) & (values <= formula.high + SLACK)
+        if not sound.all():
+            row = sound.argmin(keepdims=True)
+            read = self.graph.ids(
+                np.concatenate([links.of(row).keys[:5] for links in step.operands.values()])
+            )
+            result = f"{self.graph.id(step.first + row[0])} = {formula.expression}"
+            raise refusal(f"{result} cannot be {ids.show(values[row[0]])}", f"Check {', '.join(read)}.")
+
+    def _adopt(self, adoptions: Adoptions, formula: Formula, rows: Keys, links: Evidence) -> Keys:
+        """Fill the adopted ones among `rows`, and return the others."""
+        spellings = self.graph.names.spellings
+        by_label = {label: key for path, key in adoptions.inputs.items() for label in spellings(path)}
+        chosen = np.isin(self.labels[rows], list(by_label))
+        if chosen.any():
+            own = rows[chosen]
+            inputs = np.array([by_label[label] for label in self.labels[own].tolist()], np.int32)
+            adoptions.accept(formula, inputs)
+            computed = self.add(replace(formula, column=formula.column + ids.COMPUTED), own, links)
+            stand_in = replace(formula, expression="adopted", source="Adopted in place of the computed value")
+            both = {"adopted": scatter(len(self), own, inputs), "computed": scatter(len(self), own, computed)}
+            self.cells[formula.column][own] = self.add(stand_in, own, both)
+        return rows[~chosen]
+
+
+def grouped(owners: Keys, keys: Keys) -> Links:
+    """Links from pairs in any order. Each row's inputs keep their order."""
+    if np.all(owners[:-1] <= owners[1:]):
+        return Links(owners, keys)
+    order = np.argsort(owners, kind="stable")
+    return Links(owners[order], keys[order])
+
+
+def _of(bound: Keys | Links, rows: Keys) -> Links:
+    owners, keys = bound.of(rows) if isinstance(bound, Links) else (np.arange(len(rows)), bound[rows])
+    present = keys != NONE
+    return Links(owners[present].astype(np.int32), keys[present].astype(np.int32))
