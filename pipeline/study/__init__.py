@@ -1,0 +1,1 @@
+"""Reads a study folder and validates it."""

@@ -1,0 +1,207 @@
+"""Checks that span columns, rows or tables. Each adds to the problems of the table at fault."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from pipeline.errors import Problem, suggestion
+from pipeline.provenance.condition import snake
+from pipeline.study import trees, units
+from pipeline.study.spec import range_in_words
+from pipeline.study.table import InputTable
+from pipeline.study.tables import DISTRIBUTIONS
+
+Tables = dict[str, InputTable]
+SHARE_TOLERANCE = 1e-3
+
+
+def check_references(table: InputTable, column: str, known: pd.Series | list[str], what: str) -> None:
+    unknown = (table[column] != "") & ~table[column].isin(known)
+    for row in unknown.index[unknown][:30]:
+        cure = suggestion(table[column][row], list(known)[:20_000]) + "Correct it, or delete the row."
+        table.problems.append(table.problem(row, column, f"is not {what}", cure))
+
+
+def _together(table: InputTable, first: str, second: str) -> None:
+    for given, blank in ((first, second), (second, first)):
+        alone = table[given].notna() & table[blank].isna()
+        table.refuse(alone, blank, f"is blank although {given} is given", "Give both, or neither.")
+
+
+def _sums_to_one(table: InputTable, shares: pd.Series, by: list[str], column: str, what: str) -> None:
+    groups = shares.groupby([table[key] for key in by])
+    totals = groups.transform("sum").where(groups.transform("count") == groups.transform("size"))
+    wrong = ((totals - 1).abs() > SHARE_TOLERANCE) & ~table.frame.duplicated(by)
+    for row in wrong.index[wrong][:30]:
+        message = f"is one of {what} that sum to {totals[row]:g}"
+        table.problems.append(table.problem(row, column, message, "Make them sum to 1."))
+
+
+def check_sites(sites: InputTable) -> None:
+    if not len(sites):
+        sites.problems += [Problem("has no sites", "Add a row for each site.", "sites")] * sites.whole
+        return
+    liquid = sites["state"].isin(["", "liquid"])
+    stand_ins = {"tank_diameter_m": "tank_volume_m3", "bund_height_m": "bund_area_m2"}
+    for column in ("tank_diameter_m", "liquid_height_m", "bund_height_m", "bund_distance_m"):
+        lacking = liquid & sites.detail(column, "header").isna() & sites[stand_ins.get(column, column)].isna()
+        if lacking.any() and sites.whole:
+            cure = "Add it. Its cells may be blank for a site whose overtopping is not to be assessed."
+            sites.problems.append(
+                Problem("is missing", cure, sites["source_file"][lacking.idxmax()], column=column)
+            )
+    inside = sites["bund_distance_m"] < sites["tank_diameter_m"] / 2
+    sites.refuse(
+        inside, "bund_distance_m", "puts the bund inside the tank", "Measure it from the tank's centre."
+    )
+    fewer = sites["planned_tank_count"] < sites["tank_count"]
+    sites.refuse(fewer, "planned_tank_count", "is less than tank_count", "Include the tanks already built.")
+    no_second = (sites["third_wall"] == 1) & ~(sites["second_wall_height_m"] > 0)
+    sites.refuse(
+        no_second, "third_wall", "is given with no second wall", "Give the second wall's height and gap."
+    )
+    _together(sites, "second_wall_height_m", "second_wall_gap_m")
+    _together(sites, "target_length_m", "target_width_m")
+    _together(sites, "latitude_deg", "longitude_deg")
+
+
+def check_assumed(table: InputTable) -> None:
+    for text in table["assumed"].unique():
+        for name in assumed_columns(text) - set(table.fields):
+            cure = suggestion(name, table.fields) + "List column names, separated by spaces."
+            table.refuse(table["assumed"] == text, "assumed", f"names {name}, which is not a column", cure)
+
+
+def assumed_columns(text: str) -> set[str]:
+    return {snake(name) for name in re.split(r"[\s,;]+", text) if name}
+
+
+def check_estimates(estimates: InputTable) -> None:
+    for column in ("tank_population", "experience_years"):
+        blank = estimates[column].isna() & estimates["tank_years"].isna()
+        estimates.refuse(
+            blank, column, "is blank", "Give tank_population and experience_years, or tank_years."
+        )
+    both = estimates["tank_population"].notna() & estimates["tank_years"].notna()
+    estimates.refuse(both, "tank_years", "is given as well as tank_population", "Give one of the two.")
+    estimates.refuse(
+        estimates["from_year"] > estimates["to_year"], "to_year", "is before from_year", "Swap them."
+    )
+
+
+def check_parameters(parameters: InputTable, catalogue: pd.DataFrame) -> None:
+    check_references(parameters, "name", list(catalogue.index), "a parameter of the method or of a tree")
+    own = catalogue.reindex(parameters["name"]).reset_index(drop=True)
+    outside = (parameters["value"] < own["low"]) | (parameters["value"] > own["high"])
+    for row in outside.index[outside][:30]:
+        cure = f"Give a value {range_in_words(own['low'][row], own['high'][row])}."
+        parameters.problems.append(parameters.problem(row, "value", "is out of range", cure))
+    for row in own.index[(parameters["unit"] != "") & own["unit"].notna()]:
+        if not units.same(parameters["unit"][row], own["unit"][row]):
+            cure = f"Give the value in {own['unit'][row] or 'plain numbers'}."
+            parameters.problems.append(parameters.problem(row, "unit", "is not the parameter's unit", cure))
+
+
+def check_fills(fills: InputTable) -> None:
+    _together(fills, "band_from", "band_to")
+    stated, banded = fills["probability"].notna(), fills["band_from"].notna()
+    mixed = (stated == banded) | (stated.groupby(fills["site_id"]).transform("nunique") > 1)
+    fills.refuse(
+        mixed, "probability", "is ambiguous", "Give all of a site's levels a probability, or all a band."
+    )
+    _sums_to_one(fills, fills["probability"], ["site_id"], "probability", "a site's fill probabilities")
+    below = fills["band_to"].groupby(fills["site_id"]).shift(fill_value=0)
+    top = ~fills.frame.duplicated("site_id", keep="last")
+    gaps = banded & ((fills["band_from"] != below) | (top & (fills["band_to"] != 1)))
+    fills.refuse(
+        gaps, "band_from", "leaves a gap or an overlap", "Make the bands run from 0 to 1, end to end."
+    )
+    outside = (fills["fill"] < fills["band_from"]) | (fills["fill"] > fills["band_to"])
+    fills.refuse(outside, "fill", "is outside its band", "Give a level within the band.")
+
+
+def runway_ends(tables: Tables) -> pd.DataFrame:
+    """For each approach, the row of its runway and the prefix (le or he) of the end in use."""
+    runways, approaches = tables["runways"].frame, tables["approaches"].frame
+    ends = pd.concat(
+        pd.DataFrame({"airport": runways["airport_ident"], "runway": runways[f"{end}_ident"], "end": end})
+        for end in ("le", "he")
+    ).reset_index(names="row")
+    airports = tables["sites"].frame.drop_duplicates("site_id")[["site_id", "airport"]]
+    wanted = approaches[["site_id", "runway"]].merge(airports, "left")
+    return wanted.merge(ends.drop_duplicates(["airport", "runway"], keep=False), "left")
+
+
+def check_aircraft(tables: Tables) -> None:
+    approaches, sites, traffic = tables["approaches"], tables["sites"], tables["traffic"]
+    shares = approaches["direction_share"] * approaches["runway_share"]
+    what = "a site's shares, direction_share times runway_share for each movement,"
+    _sums_to_one(approaches, shares, ["site_id", "movement"], "direction_share", what)
+    _together(approaches, "distance_km", "angle_deg")
+    if not (sites.whole and traffic.whole and tables["runways"].whole):
+        return
+    by_coordinates = approaches["distance_km"].isna() & approaches["angle_deg"].isna()
+    located = approaches["site_id"].isin(sites["site_id"][sites["latitude_deg"].notna()])
+    cure = "Give distance_km and angle_deg, or give the site latitude_deg, longitude_deg and airport."
+    approaches.refuse(by_coordinates & ~located, "distance_km", "is blank", cure)
+    corners = tables["runways"].frame.filter(regex=r"itude_deg$").notna().all(axis=1)
+    usable = runway_ends(tables)["row"].isin(corners.index[corners])
+    cure = "Name an le_ident or he_ident of the site's airport that has coordinates at both ends."
+    approaches.refuse(
+        by_coordinates & located & ~usable, "runway", "is not a runway end in the runways", cure
+    )
+    flown = sites["site_id"].isin(approaches["site_id"]) & sites["traffic_year"].notna()
+    known = pd.MultiIndex.from_frame(traffic.frame[["airport", "year"]])
+    listed = pd.MultiIndex.from_frame(sites.frame[["airport", "traffic_year"]]).isin(known)
+    sites.refuse(
+        flown & ~listed, "traffic_year", "has no traffic at the site's airport", "Add it to traffic.csv."
+    )
+
+
+def check_trees(tables: Tables, nodes: dict[str, trees.Node], pairs: set[tuple[str, str]]) -> None:
+    """`pairs` are the states and events that can go together."""
+    starts, events, barriers = tables["trees"], tables["critical_events"], tables["barriers"]
+    for row in range(len(starts)):
+        trees.check_target(starts, row, "starts_at", nodes)
+        starts.refuse(
+            starts["starts_at"].isin(trees.ENDS) & (starts.frame.index == row),
+            "starts_at",
+            "is an end",
+            "Name a node.",
+        )
+        try:
+            if starts["starts_at"][row] in nodes and not tables["branches"].problems:
+                trees.unfold(nodes, starts["starts_at"][row])
+        except trees.TreeTooLarge as error:
+            starts.problems.append(starts.problem(row, "starts_at", str(error), "Simplify the tree."))
+    states = (
+        tables["sites"].frame.drop_duplicates("site_id").set_index("site_id")["state"].replace("", "liquid")
+    )
+    for table, state in ((starts, starts["state"]), (events, events["site_id"].map(states))):
+        for own in {own for own, _ in pairs}:
+            possible = sorted((event for other, event in pairs if other == own), key=lambda e: int(e[2:]))
+            impossible = (state == own) & ~table["critical_event"].isin(possible)
+            table.refuse(
+                impossible, "critical_event", f"cannot happen to a {own}", f"Use {', '.join(possible)}."
+            )
+    points = [*nodes, *trees.ENDS, *tables["branches"]["branch"]]
+    check_references(barriers, "at", points, "a branch, node or phenomenon")
+    check_references(barriers, "on_success", [*nodes, *trees.ENDS], "a node, a phenomenon or safe")
+    barriers.refuse(
+        barriers["barrier"].str.contains(".", regex=False), "barrier", "holds a dot", "Use _ in names."
+    )
+
+
+def check_distributions(table: InputTable) -> None:
+    columns = {name for needed, optional in DISTRIBUTIONS.values() for name in (*needed, *optional)}
+    for kind, (needed, optional) in DISTRIBUTIONS.items():
+        rows = table["distribution"] == kind
+        cure = f"A {kind} distribution takes: {', '.join((*needed, *optional)) or 'no figures'}."
+        for name in sorted(columns - set(optional)):
+            wrong = table[name].isna() if name in needed else table[name].notna()
+            table.refuse(rows & wrong, name, "is blank" if name in needed else "does not apply", cure)
+    table.refuse(table["mean"].notna() & table["median"].notna(), "median", "is given with mean", "Give one.")
+    table.refuse(table["low"] >= table["high"], "high", "is not above low", "Give low < high.")
+    logarithmic = np.logical_and(table["distribution"] == "log_uniform", table["low"] <= 0)
+    table.refuse(logarithmic, "low", "has no logarithm", "Give a value above 0.")

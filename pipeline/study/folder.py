@@ -1,0 +1,89 @@
+"""One snapshot of a study's files. Everything after this works on the bytes, never on the folder."""
+
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+
+from pipeline.errors import InputError, Problem, refusal, suggestion
+from pipeline.provenance.condition import snake
+from pipeline.study import limits
+from pipeline.study.settings import FILE, FileSettings, read_settings
+from pipeline.study.tables import TABLES
+
+BUILT_IN = "built-in/"
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm")
+_UNREADABLE_SUFFIXES = (".xls", ".xlsb", ".ods", ".txt")
+_PACKAGE = Path(__file__).parents[1]
+
+
+@dataclass
+class Snapshot:
+    """Files by their name within the study, built-in ones included."""
+
+    files: dict[str, bytes]
+    problems: list[Problem] = field(default_factory=list)
+    #: Spreadsheets in the folder that are no part of the study.
+    ignored: list[str] = field(default_factory=list)
+
+
+def shipped(name: str) -> Path:
+    """A top-level file or folder of the project, in a wheel or in a checkout."""
+    packed = _PACKAGE / "shipped" / name
+    return packed if packed.exists() else _PACKAGE.parent / name
+
+
+def file_name(settings: FileSettings) -> str:
+    return PurePosixPath(settings.file.replace("\\", "/")).as_posix()
+
+
+def named_for(table: str, names: list[str]) -> list[str]:
+    """The files that hold a table by their name alone."""
+    paths = [PurePosixPath(name) for name in names if "/" not in name]
+    return [p.name for p in paths if snake(p.stem) == table and p.suffix.lower() in SUFFIXES]
+
+
+def read_folder(folder: Path) -> Snapshot:
+    if not folder.is_dir():
+        raise refusal("is not a study folder", "Name the folder, or make one with: tankrisk init DIR", folder)
+    defaults = sorted((_PACKAGE / "method" / "defaults").glob("*.csv"))
+    snapshot = Snapshot({BUILT_IN + path.name: path.read_bytes() for path in defaults})
+    present = sorted(p.name for p in folder.iterdir() if p.is_file() and not p.name.startswith(("~$", ".")))
+    if FILE in present:
+        snapshot.files[FILE] = _read(folder, FILE, limits.SETTINGS_BYTES)
+    settings = read_settings(snapshot.files.get(FILE))
+    wanted, absent = [], []
+    for table in TABLES:
+        parts = settings.tables.get(table) or [FileSettings()]
+        names = [name for p in parts for name in ([file_name(p)] if p.file else named_for(table, present))]
+        wanted += names
+        absent += [] if names else [table]
+    for name in dict.fromkeys(wanted):
+        try:
+            snapshot.files[name] = _read(folder, name, limits.FILE_BYTES)
+        except InputError as error:
+            snapshot.problems += error.problems
+    for name in present:
+        if name not in wanted and name.lower().endswith(SUFFIXES + _UNREADABLE_SUFFIXES):
+            stem = snake(name.partition(".")[0])
+            if hint := suggestion(stem, absent, 0.85):
+                cure = f"{hint}Save it under that name as .csv or .xlsx, or move it out of the study."
+                snapshot.problems.append(Problem("is not a file that a study reads", cure, name))
+            else:
+                snapshot.ignored.append(name)
+    return snapshot
+
+
+def _read(folder: Path, name: str, limit: int) -> bytes:
+    path = folder / name
+    try:
+        inside = path.resolve().is_relative_to(folder.resolve()) and not Path(name).is_absolute()
+        if not inside or ".." in Path(name).parts or name.startswith(BUILT_IN):
+            cure = f"Copy it into the study folder, and name it in {FILE} by its path from there."
+            raise refusal("is outside the study folder", cure, name)
+        if not path.is_file():
+            hint = suggestion(name, (other.name for other in folder.iterdir()))
+            raise refusal(f"is named in {FILE} but is not there", f"{hint}Copy it into {folder}.", name)
+        if path.stat().st_size > limit:
+            raise refusal(f"is past the limit of {limit:,} bytes", "Split it, or drop unused columns.", name)
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        raise refusal(f"cannot be read ({error})", "Close the program that has it open.", name) from error

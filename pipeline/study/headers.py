@@ -1,0 +1,145 @@
+"""Which of a file's headers is which of our columns, and in what unit."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from pipeline.errors import suggestion
+from pipeline.provenance.condition import snake
+from pipeline.study import units
+from pipeline.study.grid import Grid
+from pipeline.study.settings import FileSettings
+from pipeline.study.spec import NUMERIC, Field, TableSpec
+
+#: Columns that the reader adds to every table.
+PLACE_COLUMNS = ("source_file", "source_sheet", "source_line")
+
+
+@dataclass(frozen=True)
+class Column:
+    field: Field
+    position: int
+    unit: str = ""
+    unit_position: int | None = None
+
+
+def _letters(text: str) -> str:
+    return snake(unicodedata.normalize("NFKC", text)).replace("_", "")
+
+
+def _split_unit(header: str) -> tuple[str, str]:
+    """'Bund Height (ft)' and 'bund_height_ft' both give the stem and 'ft'."""
+    if bracketed := re.fullmatch(r"(.+?)[(\[]([^()\[\]]+)[)\]]", header, re.DOTALL):
+        return bracketed[1], bracketed[2].strip()
+    if header.endswith("%"):
+        return header[:-1], "%"
+    return units.suffix(snake(unicodedata.normalize("NFKC", header)))
+
+
+class Headers:
+    def __init__(self, spec: TableSpec, settings: FileSettings, extra: dict[str, Field]) -> None:
+        """`extra` types the columns that are not ours but that rules read."""
+        self.spec, self.settings, self.extra = spec, settings, extra
+        own = [field for field in (*spec.fields, *extra.values()) if field.name not in settings.columns]
+        self._whole = {_letters(field.name): field for field in own}
+        self._stems = {_letters(units.suffix(f.name)[0]): f for f in own if f.kind in NUMERIC}
+        self._mapped = {_letters(mapping.column) for mapping in settings.columns.values()}
+
+    def score(self, cells: Sequence[str]) -> int:
+        named = {_letters(cell) for cell in cells if len(cell) < 200}
+        ours = {match[0].name for cell in cells if len(cell) < 200 and (match := self._match(cell.strip()))}
+        return len(ours) + len(named & self._mapped)
+
+    def _match(self, header: str) -> tuple[Field, str] | None:
+        stem, unit = _split_unit(header)
+        numeric = self._stems.get(_letters(stem)) or self._whole.get(_letters(stem))
+        if unit and numeric and numeric.kind in NUMERIC and (units.known(unit) or header[-1] in ")]"):
+            return numeric, unit
+        if field := self._whole.get(_letters(header)):
+            return field, units.suffix(field.name)[1]
+        field = self._stems.get(_letters(header))
+        return (field, "") if field else None
+
+    def columns(self, grid: Grid) -> dict[str, Column]:
+        """Every named column of the grid, under our name for it. Faults go to the grid's problems."""
+        found = self._mapped_columns(grid)
+        taken = {column.position for column in found.values()}
+        others = {}
+        for position, header in enumerate(grid.header):
+            if not header or position in taken:
+                continue
+            if not (match := self._match(header)):
+                others[position] = header
+            elif match[0].name in found:
+                first = grid.header[found[match[0].name].position]
+                self._fault(grid, header, f"gives {match[0].name}, as {first!r} does", "Keep one of the two.")
+            else:
+                found[match[0].name] = Column(match[0], position, match[1])
+                if not match[1] and (unit := units.suffix(match[0].name)[1]):
+                    cure = f"Name it {match[0].name}, or give its unit in brackets."
+                    warning = f"states no unit, and was read in {unit}"
+                    grid.warnings.append(grid.problem(warning, cure, grid.header_line, header))
+        self._check_absent(grid, found, others)
+        for position, header in others.items():
+            name = snake(header) or f"column_{position + 1}"
+            while name in found or name in PLACE_COLUMNS or self.spec.field(name):
+                name += f"_{position + 1}"
+            found[name] = Column(Field(name, "text", f"The study's own column {header}"), position)
+        return found
+
+    def _mapped_columns(self, grid: Grid) -> dict[str, Column]:
+        found = {}
+        for name, mapping in self.settings.columns.items():
+            position = self._position(grid, mapping.column)
+            unit_position = self._position(grid, mapping.unit_column) if mapping.unit_column else None
+            if position is None:
+                continue
+            field = self.spec.field(name) or self.extra.get(name) or Field(name, "text", mapping.column)
+            if not self.spec.field(name) and (mapping.unit or mapping.unit_column):
+                field = replace(field, kind="number", unit=units.suffix(name)[1])
+            stated = _split_unit(grid.header[position])[1]
+            # A header's brackets may hold anything, but cannot be passed over where a unit is expected.
+            matters = field.kind in NUMERIC and (
+                units.suffix(name)[1] or (field.unit and units.known(stated))
+            )
+            unit = mapping.unit or (stated if matters and unit_position is None else "")
+            found[name] = Column(field, position, unit, unit_position)
+        return found
+
+    def _position(self, grid: Grid, header: str) -> int | None:
+        positions = [i for i, text in enumerate(grid.header) if text == header] or [
+            i for i, text in enumerate(grid.header) if _letters(text) == _letters(header)
+        ]
+        if len(positions) == 1:
+            return positions[0]
+        if positions:
+            self._fault(grid, header, "appears twice, and study.toml maps it", "Rename one of the two.")
+        else:
+            cure = suggestion(header, grid.header) + "Correct the mapping."
+            self._fault(grid, header, "is mapped in study.toml but is not in the file", cure)
+        return None
+
+    def _check_absent(self, grid: Grid, found: dict[str, Column], others: dict[int, str]) -> None:
+        """Refuse a header that is probably one of ours misspelt: to ignore it would change the results."""
+        absent = [f for f in self.spec.fields if f.name not in found and f.name not in self.settings.columns]
+        for header in others.values():
+            hint = suggestion(snake(header), [f.name for f in absent if f.name != "source"], 0.88)
+            for field in absent:
+                stem, unit = units.suffix(field.name)
+                if unit and snake(header).rpartition("_")[0] == stem:
+                    hint = f"If it is {field.name}, its unit is not one that we know. "
+            if hint and header not in {m.unit_column for m in self.settings.columns.values()}:
+                keep = f'[{self.spec.name}.columns] in study.toml: {snake(header)} = "{header}"'
+                self._fault(
+                    grid, header, "is nearly one of our columns", f"{hint}To keep it as it is, add to {keep}"
+                )
+        for field in absent:
+            if field.needs and not (self.settings.id_from_line and field.name == self.spec.keys[0]):
+                hint = suggestion(field.name, others.values())
+                cure = f"{hint}Add it, or map it under [{self.spec.name}.columns] in study.toml."
+                self._fault(grid, field.name, "is missing", cure)
+
+    @staticmethod
+    def _fault(grid: Grid, header: str, message: str, cure: str) -> None:
+        grid.problems.append(grid.problem(message, cure, grid.header_line, header))

@@ -1,0 +1,62 @@
+"""The pandera schema of each table, generated from its description."""
+
+from math import inf
+
+import pandera.pandas as pa
+from pandera.errors import SchemaErrors
+
+from pipeline.errors import place, suggestion
+from pipeline.provenance.ids import FRACTION
+from pipeline.study.spec import Field, TableSpec, range_in_words
+from pipeline.study.table import InputTable
+
+_REPORTED_PER_CHECK = 100
+
+
+def schema(spec: TableSpec) -> pa.DataFrameSchema:
+    return pa.DataFrameSchema({field.name: _column(field) for field in spec.fields}, name=spec.name)
+
+
+def _column(field: Field) -> pa.Column:
+    checks = []
+    if field.needs == "cell":
+        filled = (lambda cells: cells != "") if field.is_text else (lambda cells: cells.notna())
+        checks.append(pa.Check(filled, ignore_na=False, error="blank"))
+    if field.choices:
+        checks.append(pa.Check.isin(["", *field.choices], error="choice"))
+    if field.low > -inf:
+        checks.append(pa.Check.in_range(field.low, field.high, include_min=not field.strict, error="range"))
+    return pa.Column(str if field.is_text else float, checks, nullable=True)
+
+
+def validate(table: InputTable) -> None:
+    """Add the schema's failures, and repeated keys, to the table's problems."""
+    if not len(table):
+        return
+    try:
+        schema(table.spec).validate(table.frame[[field.name for field in table.spec.fields]], lazy=True)
+    except SchemaErrors as errors:
+        failures = errors.failure_cases.groupby(["column", "check"]).head(_REPORTED_PER_CHECK)
+        for column, check, row in failures[["column", "check", "index"]].itertuples(index=False):
+            if table.whole or table.detail(column, "header").notna()[row]:
+                wording = _wording(table.fields[column], check, table[column][row])
+                table.problems.append(table.problem(row, column, *wording))
+    keys = table.frame[list(table.spec.keys)]
+    needed = [key for key in keys if table.fields[key].needs == "cell"]
+    repeated = keys.duplicated() & (keys[needed].notna() & (keys[needed] != "")).all(axis=1)
+    for row in repeated.index[repeated][:_REPORTED_PER_CHECK]:
+        first = table.frame.iloc[row - 1]
+        where = place(first.source_file, first.source_sheet, first.source_line)
+        cure = f"Give each row its own {' and '.join(keys)}, or delete one."
+        table.problems.append(table.problem(row, needed[-1], f"is a duplicate of {where}", cure))
+
+
+def _wording(field: Field, check: str, value: object) -> tuple[str, str]:
+    if check == "blank":
+        return "is blank", f"Fill it in. {field.meaning}."
+    if check == "choice":
+        return "is not known", suggestion(
+            str(value), field.choices
+        ) + f"Use one of: {', '.join(field.choices)}."
+    cure = f"Give a value {range_in_words(field.low, field.high, field.strict)}"
+    return "is out of range", cure + (", or write a percentage with %." if field.unit == FRACTION else ".")

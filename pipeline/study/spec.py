@@ -1,0 +1,51 @@
+"""The description of an input table, from which its reading, checks, lineage and comments all follow."""
+
+from dataclasses import dataclass
+from math import inf
+from typing import Literal
+
+Kind = Literal[
+    "id", "text", "category", "flag", "number", "integer", "year", "printed", "number_or_name"
+]  # fmt: skip
+NUMERIC = ("number", "integer", "printed", "number_or_name")
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    kind: Kind
+    meaning: str
+    unit: str = ""
+    #: "cell": every row needs a value. "column": the header has to be there, but cells may be blank.
+    needs: Literal["cell", "column", ""] = ""
+    low: float = -inf
+    high: float = inf
+    #: Whether `low` itself is out of range.
+    strict: bool = False
+    choices: tuple[str, ...] = ()
+    #: What a blank cell means.
+    blank: str = ""
+
+    @property
+    def is_text(self) -> bool:
+        return self.kind in ("id", "text", "category")
+
+
+@dataclass(frozen=True)
+class TableSpec:
+    name: str
+    meaning: str
+    keys: tuple[str, ...]
+    fields: tuple[Field, ...]
+    required: bool = False
+    #: A text column that describes the row. If named, the row itself is an input, called `record`.
+    record: str = ""
+
+    def field(self, name: str) -> Field | None:
+        return next((field for field in self.fields if field.name == name), None)
+
+
+def range_in_words(low: float, high: float, strict: bool = False) -> str:
+    if high < inf:
+        return f"from {low:g} to {high:g}" + f", and not {low:g} itself" * strict
+    return f"above {low:g}" if strict else f"{low:g} or more"
