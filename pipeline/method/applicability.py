@@ -1,0 +1,209 @@
+"""Which incidents apply to which site, and how many that makes (PAFF EIA H3.2)."""
+
+import numpy as np
+import pandas as pd
+
+from pipeline.method.model import Model
+from pipeline.method.rulings import Rulings, decide
+from pipeline.provenance.arrays import NONE, Keys, Mask, first_of, nothing
+from pipeline.provenance.condition import NO, UNDECIDED, YES
+from pipeline.provenance.graph import Links
+from pipeline.provenance.ids import FRACTION, YES_NO
+from pipeline.provenance.names import combinations
+from pipeline.provenance.table import Evidence, Table, grouped
+
+SOURCE = "[ours] after PAFF EIA H3.2.1.1"
+#: Up to this many pairs of site and incident, each pair has quantities of its own.
+PAIRS_WITH_IDS = 100_000
+
+
+def applicability(model: Model) -> None:
+    rulings = decide(model.study)
+    _groups(model, rulings)
+    verdicts = _verdict_rows(model, rulings)
+    judged = verdicts.has("judgements.weight")
+
+    judgements = model["judgements"].frame
+    overruled = judgements["_sites"].to_numpy() * len(rulings.first_incident)
+    overruled = overruled + verdicts.frame["_incident_groups"].to_numpy()[judged]
+    verdicts.define(
+        "judged", "SUM(incident)", "incidents", "Incidents of the group that have a judgement at this site", SOURCE,
+        where=np.bincount(overruled, minlength=len(verdicts)) > 0, owners=overruled,
+        incident=verdicts["incidents.record"][judged],
+    )  # fmt: skip
+    meaning = "Incidents that this verdict covers"
+    verdicts.define(
+        "incidents", "incident", "incidents", meaning, SOURCE, where=judged, incident="incidents.record"
+    )
+    verdicts.define("incidents", "members - judged", "incidents", meaning, SOURCE)
+    verdicts.define("incidents", "members", "incidents", meaning, SOURCE)
+
+    is_scope = np.array([rule.is_scope for rule in model.study.rules], bool)
+    scope, _, out = _evidence(model, rulings, is_scope)
+    excluded = np.bincount(out, minlength=len(verdicts)) > 0
+    by_judgement = {"judgement": verdicts["judgements.weight"]}
+    meaning = "Whether the incidents are candidates: no scope rule matches, or a judgement overrules it"
+    verdicts.define("in_scope", "1", YES_NO, meaning, SOURCE, where=judged, evidence=by_judgement)
+    verdicts.define("in_scope", "0", YES_NO, meaning, SOURCE, where=excluded, evidence=scope)
+    verdicts.define("in_scope", "1", YES_NO, meaning, SOURCE, evidence=scope)
+
+    safeguards, rules, matched = _evidence(model, rulings, ~is_scope)
+    in_scope = {"in_scope": verdicts["in_scope"]}
+    meaning = "What each incident counts for: its judgement, or the lowest matching safeguard, or 1"
+    verdicts.define("weight", "judgement", FRACTION, meaning, SOURCE, judgement="judgements.weight")
+    verdicts.define("weight", "0", FRACTION, meaning, SOURCE, where=excluded, evidence=in_scope)
+    verdicts.define(
+        "weight", "MIN(safeguard)", FRACTION, meaning, SOURCE,
+        owners=matched, safeguard=model["rules"]["weight"][rules], evidence={**safeguards, **in_scope},
+    )  # fmt: skip
+    verdicts.define("weight", "1", FRACTION, meaning, SOURCE, evidence={**safeguards, **in_scope})
+
+    _note_rules(model, rulings, is_scope)
+    _pairs(model, rulings)
+
+
+def incident_counts(model: Model) -> None:
+    counts = model.table(
+        "incident_counts", "Incidents that count for each site", model.rows("sites"), ["site_id"]
+    )
+    verdicts = model["verdicts"]
+    count(counts, verdicts, verdicts.frame["_sites"].to_numpy(), np.arange(len(verdicts)))
+    none = counts.values("candidates") == 0
+    model.note("warning", "No incident is in scope: the frequency rests on an empty record.", counts, none)
+
+
+def count(
+    table: Table, verdicts: Table, owners: Keys, rows: Keys, where: Mask | bool = True, **evidence: Keys
+) -> None:
+    """Add up some rows of the verdicts, each in its owner's row of `table`."""
+    incidents = verdicts["incidents"][rows]
+    table.define(
+        "candidates", "SUM(incidents * in_scope)", "incidents", "N: incidents of this kind in the record", SOURCE,
+        where=where, owners=owners, evidence=evidence, incidents=incidents, in_scope=verdicts["in_scope"][rows],
+    )  # fmt: skip
+    table.define(
+        "applicable", "SUM(incidents * weight)", "incidents", "n: incidents that apply to the site", SOURCE,
+        where=where, owners=owners, evidence=evidence, incidents=incidents, weight=verdicts["weight"][rows],
+    )  # fmt: skip
+
+
+def _groups(model: Model, rulings: Rulings) -> None:
+    study, incidents = model.study, model["incidents"]
+    names = "like_" + study["incidents"]["incident_id"].take(rulings.first_incident)
+    frame = pd.DataFrame({"incident_group": pd.Categorical(names), "_incidents": rulings.first_incident})
+    groups = model.table("incident_groups", "Incidents that no rule tells apart", frame, ["incident_group"])
+    read = {name for rule in study.rules for side, name in rule.condition.columns if side == "incident"}
+    dated = study["estimates"].frame[["from_year", "to_year"]].notna().any(axis=None)
+    columns = sorted(read | {"failure_mode"} | ({"year"} if dated else set()))
+    # A row of cells for each incident, so that an incident's cells stay together.
+    cells = np.stack([incidents[name] for name in columns], axis=1).ravel()
+    spans = np.concatenate([model["estimates"]["from_year"], model["estimates"]["to_year"]])
+    groups.define(
+        "members", "SUM(incident)", "incidents", "Incidents in the group", SOURCE,
+        owners=rulings.group_of, incident=incidents["record"],
+        evidence={
+            "grouped_by": grouped(np.repeat(rulings.group_of, len(columns)), cells),
+            "years": Links(np.repeat(np.arange(len(groups)), len(spans)), np.tile(spans, len(groups))),
+        },
+    )  # fmt: skip
+    incidents.frame["incident_group"] = groups.frame["incident_group"].array.take(rulings.group_of)
+
+
+def _verdict_rows(model: Model, rulings: Rulings) -> Table:
+    """A row for each site and group, in that order, and then one for each judgement."""
+    study = model.study
+    ruled = model.rows("sites").merge(model.rows("incident_groups"), "cross").assign(_judgements=NONE)
+    patterns = rulings.outcomes.reshape(len(study.rules), rulings.outcomes[0].size if study.rules else 0)
+    pattern_of, first = combinations(pd.DataFrame(patterns.T)) if study.rules else (None, np.zeros(1, int))
+    words = pd.DataFrame(
+        [_in_words(model, patterns[:, i] if study.rules else patterns[:, :0]) for i in first]
+    )
+    cell = rulings.class_of[ruled["_sites"]] * len(rulings.first_incident) + ruled["_incident_groups"]
+    for column in ("rules", "undecided", "reason"):
+        texts = pd.Categorical(words.get(column, []))
+        ruled[column] = texts.take(cell * 0 if pattern_of is None else pattern_of[cell])
+    judged = model.rows("judgements").drop(columns="incident_id")
+    judged["_incidents"] = pd.Index(study["incidents"]["incident_id"]).get_indexer(
+        study["judgements"]["incident_id"]
+    )
+    judged["_incident_groups"] = rulings.group_of[judged["_incidents"]]
+    overruled = ruled.take(judged["_sites"] * len(rulings.first_incident) + judged["_incident_groups"])
+    judged = judged.assign(
+        incident_group="only_" + study["judgements"]["incident_id"],
+        rules=overruled["rules"].array,
+        undecided=overruled["undecided"].array,
+        reason="Judgement: " + study["judgements"]["reason"],
+    )
+    frame = pd.concat([ruled, judged]) if len(judged) else ruled
+    meaning = "The rules' verdict on each group of incidents at each site, and each judgement"
+    return model.table("verdicts", meaning, frame, ["site_id", "incident_group"])
+
+
+def _in_words(model: Model, outcomes: np.ndarray) -> dict[str, str]:
+    rules = model.study["rules"].frame.take([rule.row for rule in model.study.rules])
+    matched, undecided = rules[outcomes.ravel() == YES], rules[outcomes.ravel() == UNDECIDED]
+    return {
+        "rules": ", ".join(matched["rule_id"]),
+        "undecided": ", ".join(undecided["rule_id"]),
+        "reason": "; ".join(matched["reason"]) or "No rule matches",
+    }
+
+
+def _evidence(model: Model, rulings: Rulings, chosen: Mask) -> tuple[Evidence, Keys, Keys]:
+    """What the chosen rules' verdicts rest on, and each match as a row of the rules and one of the verdicts."""
+    study, sites, groups = model.study, model["sites"], len(rulings.first_incident)
+    rows = np.array([rule.row for rule in study.rules], int)
+    rule, group = np.nonzero(rulings.relevant & chosen[:, None])
+    outcome = rulings.outcomes[rule, :, group][:, rulings.class_of].T.ravel()
+    verdict = (np.arange(len(sites))[:, None] * groups + group).ravel()
+    row = np.tile(rows[rule], len(sites))
+    evidence: dict[str, Keys | Links] = {
+        symbol: grouped(verdict[outcome == code], model["rules"]["when"][row[outcome == code]])
+        for symbol, code in (("matched", YES), ("undecided", UNDECIDED), ("not_matched", NO))
+    }
+    evidence["kind"] = grouped(verdict[outcome == YES], model["rules"]["kind"][row[outcome == YES]])
+    owners, cells = [nothing(0)], [nothing(0)]
+    for name in sorted({name for r in study.rules for side, name in r.condition.columns if side == "site"}):
+        reading = np.array([("site", name) in r.condition.columns for r in study.rules]) & chosen
+        read_for = np.flatnonzero(rulings.relevant[reading].any(axis=0))
+        owners.append((np.arange(len(sites))[:, None] * groups + read_for).ravel())
+        cells.append(np.repeat(sites[name], len(read_for)))
+    evidence["site"] = grouped(np.concatenate(owners), np.concatenate(cells))
+    evidence["group"] = model["verdicts"]["members"]
+    return evidence, row[outcome == YES], verdict[outcome == YES]
+
+
+def _note_rules(model: Model, rulings: Rulings, is_scope: Mask) -> None:
+    study = model.study
+    in_scope = ~(rulings.outcomes[is_scope] == YES).any(axis=0)
+    members = np.bincount(rulings.group_of, minlength=len(rulings.first_incident))
+    for rule, outcomes in zip(study.rules, rulings.outcomes, strict=True):
+        open_ = (((outcomes == UNDECIDED) & in_scope) @ members)[rulings.class_of]
+        columns = ", ".join(".".join(column) for column in rule.condition.columns)
+        messages = (
+            f"The rule {rule.rule_id} cannot be decided for "
+            + pd.Series(open_[open_ > 0]).astype("str")
+            + f" of the incidents, and so does not match them. Look for blanks in {columns}."
+        )
+        model.note("warning", messages.array, model["sites"], open_ > 0)
+        if not (outcomes != NO).any() and not study["rules"].built_in[rule.row]:
+            cure = "Check its spelling against the data, or delete it."
+            model.note("warning", str(study["rules"].problem(rule.row, "rule_id", "matches nothing", cure)))
+
+
+def _pairs(model: Model, rulings: Rulings) -> None:
+    """Give each pair of site and incident its ids. The database spells the pairs out in a view."""
+    if len(model["sites"]) * len(model["incidents"]) > PAIRS_WITH_IDS:
+        return
+    verdicts = model["verdicts"].frame
+    frame = model.rows("sites").merge(model.rows("incidents"), "cross")
+    judged = verdicts[verdicts["_judgements"] != NONE]
+    own = nothing(len(frame))
+    own[judged["_sites"] * len(model["incidents"]) + judged["_incidents"]] = judged.index
+    ruled = frame["_sites"].to_numpy() * len(rulings.first_incident) + rulings.group_of[frame["_incidents"]]
+    frame["_verdicts"] = first_of(own, ruled)
+    pairs = model.table(
+        "applicability", "What each incident counts for at each site", frame, ["site_id", "incident_id"]
+    )
+    pairs.copy("in_scope", "verdicts.in_scope")
+    pairs.copy("weight", "verdicts.weight")

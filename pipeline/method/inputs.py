@@ -1,0 +1,146 @@
+"""The study's cells as quantities: the leaves of every derivation."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pipeline.method.model import Model
+from pipeline.provenance import ids
+from pipeline.provenance.arrays import Keys, Mask, nothing, scatter
+from pipeline.provenance.graph import Formula
+from pipeline.provenance.table import Table
+from pipeline.study import units
+from pipeline.study.crosschecks import assumed_columns
+from pipeline.study.rules import SIDES
+from pipeline.study.spec import Field
+from pipeline.study.table import InputTable
+
+
+def read_inputs(model: Model) -> None:
+    study = model.study
+    read = {(SIDES[side], column) for rule in study.rules for side, column in rule.condition.columns}
+    for name, source in study.tables.items():
+        table = model.table(name, source.spec.meaning, _frame(model, source), list(source.spec.keys))
+        cells = _Cells(model, table, source)
+        if source.spec.record:
+            cells.add_records()
+        for field in source.fields.values():
+            selects = field.kind in ("id", "category") and field.name not in table.keys
+            if not field.is_text or selects or field.name == "when" or (name, field.name) in read:
+                cells.add(field)
+        model.note("warning", [str(problem) for problem in source.warnings])
+        if name not in ("parameters", "trees", "branches") and source.built_in.any():
+            model.note(
+                "info",
+                f"The built-in {name.replace('_', ' ')} apply, as the study gives none in their place.",
+            )
+    model.note(
+        "warning", [f"{name} is no part of the study, and was not read." for name in study.snapshot.ignored]
+    )
+
+
+def _frame(model: Model, source: InputTable) -> pd.DataFrame:
+    frame = source.frame[list(source.spec.keys)]
+    for key in source.spec.keys:
+        if source.fields[key].kind == "year":
+            frame[key] = frame[key].astype("int32")
+        elif source.fields[key].is_text:
+            frame[key] = frame[key].astype("category")
+    if "site_id" in frame and source.spec.name != "sites":
+        sites = model["sites"].frame["site_id"]
+        frame["_sites"] = sites.cat.categories.get_indexer(source["site_id"]).astype(np.int32)
+        if source.fields["site_id"].needs:
+            frame["site_id"] = sites.array.take(frame["_sites"])
+    return frame
+
+
+class _Cells:
+    def __init__(self, model: Model, table: Table, source: InputTable) -> None:
+        self.model, self.table, self.source = model, table, source
+        blank = pd.Series("", source.frame.index, "str")
+        self.citation, self.assumed, self.reason = (
+            source[name] if source.spec.field(name) else blank for name in ("source", "assumed", "reason")
+        )
+        if source.spec.field("document"):
+            self.citation = source["document"] + " " + source["place"]
+        unfounded = (self.citation == "") | self.citation.str.lower().str.startswith("assum")
+        self.basis = (
+            blank.mask(blank == "", "sourced").mask(unfounded, "assumed").mask(source.built_in, "default")
+        )
+
+    def add_records(self) -> None:
+        """One quantity, worth 1, that stands for each row as a whole."""
+        formula = Formula(self.table.name, "record", "", "", f"A row of the {self.table.name}")
+        rows = np.arange(len(self.table))
+        texts = self.source[self.source.spec.record]
+        self.table.cells["record"] = self._leaves(formula, rows, self.table.keys[-1], texts, 1.0)
+
+    def add(self, field: Field) -> None:
+        name, source = field.name, self.source
+        self.table.cells[name] = keys = nothing(len(self.table))
+        formula = Formula(self.table.name, name, "", field.unit, field.meaning, "", field.low, field.high)
+        self.table.formulas.append(formula)
+        if field.is_text:
+            rows = np.flatnonzero(source[name] != "")
+            keys[rows] = self._leaves(formula, rows, name, source[name], np.nan)
+            return
+        texts, values = source.detail(name, "text"), source[name].to_numpy(float)
+        written = source.detail(name, "written").to_numpy(float)
+        given = ~np.isnan(values)
+        if field.kind == "number_or_name":
+            given |= (source[f"{name}_name"] != "").to_numpy()
+        for like, chosen in self._kinds(formula, given & np.isnan(written)):
+            keys[chosen] = self._leaves(like, chosen, name, texts, values[chosen])
+        stated = source.detail(name, "unit")
+        for unit in sorted(stated[~np.isnan(written)].unique()):
+            rows = np.flatnonzero(stated == unit)
+            as_written = Formula(
+                self.table.name, name + ids.WRITTEN, "", unit, f"{field.meaning}, as written"
+            )
+            leaves = scatter(len(keys), rows, self._leaves(as_written, rows, name, texts, written[rows]))
+            zero, factor = units.conversion(unit, field.unit or units.suffix(name)[1]) or (0, 1)
+            expression = f"(written - {zero!r}) * {factor!r}" if zero else f"written * {factor!r}"
+            converted = replace(formula, expression=expression, source=f"Conversion from {unit}")
+            keys[rows] = self.table.add(converted, rows, {"written": leaves})
+
+    def _kinds(self, formula: Formula, given: Mask) -> list[tuple[Formula, Keys]]:
+        """The column's rows, split where they differ in unit and meaning."""
+        rows = np.flatnonzero(given)
+        if formula.table == "parameters":
+            catalogue = self.model.study.catalogue
+            names = self.source["name"].iloc[rows]
+            return [(replace(formula, **catalogue.loc[name]), rows[names == name]) for name in names.unique()]
+        if formula.table == "adopted":
+            columns = self.source["quantity_id"].iloc[rows].str.replace("/.*/", "/", regex=True)
+            return [(formula, rows[columns == column]) for column in columns.unique()]
+        return [(formula, rows)]
+
+    def _leaves(self, formula: Formula, rows: Keys, column: str, texts: pd.Series, values: object) -> Keys:
+        keys = self.table.add(formula, rows, {}, values)
+        if not len(rows):
+            return keys
+        source = self.source
+        marking = [text for text in self.assumed.unique() if column in assumed_columns(text)]
+        marked = self.assumed.isin(marking) & ~source.built_in
+        cells = {
+            "file": source["source_file"],
+            "sheet": source["source_sheet"],
+            "line": source["source_line"],
+            "column": source.detail(column, "header").astype("str").fillna(""),
+            "position": source.detail(column, "position").fillna(0).astype("int32") + 1,
+            "text": texts,
+            "basis": self.basis.mask(marked, "assumed"),
+            "source": self.citation.mask(marked, "assumed"),
+            "reason": self.reason,
+        }
+        self.model.cells.append(pd.DataFrame(cells).take(rows).assign(key=keys))
+        return keys
+
+
+def note_default_parameters(model: Model) -> None:
+    given = model.study["parameters"]
+    used = given.frame[given.built_in & given["name"].isin(model.parameters_used)]
+    model.note(
+        "info", "The parameter " + used["name"] + " has its built-in value " + used["value:text"] + "."
+    )

@@ -1,0 +1,81 @@
+"""Decides the rules once for each class of like sites and each group of like incidents."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pipeline.errors import InputError
+from pipeline.provenance.arrays import Keys, Mask
+from pipeline.provenance.condition import NO, Decider
+from pipeline.provenance.names import combinations
+from pipeline.provenance.sql import ExpressionError
+from pipeline.study import limits
+from pipeline.study.load import Study
+from pipeline.study.rules import Rule, broken, decider
+
+
+@dataclass
+class Rulings:
+    """Incidents share a group if no rule, span of years or failure mode tells them apart."""
+
+    group_of: Keys
+    first_incident: Keys
+    class_of: Keys
+    #: By rule and group: whether the rule could match at some site.
+    relevant: Mask
+    #: By rule, class and group: YES, NO or UNDECIDED.
+    outcomes: NDArray[np.int8]
+
+
+def in_window(study: Study, estimate: int) -> Mask:
+    """Which incidents count for a row of the estimates. One without a year does."""
+    years, span = study["incidents"]["year"], study["estimates"].frame.iloc[estimate]
+    return ~((years < span["from_year"]) | (years > span["to_year"])).to_numpy()
+
+
+def decide(study: Study) -> Rulings:
+    engine = decider(study.rules, study.tables)
+    windows = [pd.Series(in_window(study, row)) for row in range(len(study["estimates"]))]
+    group_of, first_incident = _alike(
+        study, engine, "incident", [study["incidents"]["failure_mode"], *windows]
+    )
+    class_of, first_site = _alike(study, engine, "site", [pd.Series(np.zeros(len(study["sites"])))])
+    relevant = np.zeros((len(study.rules), len(first_incident)), bool)
+    for i, rule in enumerate(study.rules):
+        relevant[i] = engine.possible(rule.condition, "incident", first_incident)
+    if len(class_of) * max(len(first_incident), relevant.size / 10) > limits.VERDICTS:
+        raise _too_many(study, engine, len(first_incident))
+    outcomes = np.full((len(study.rules), len(first_site), len(first_incident)), NO, np.int8)
+    for i, rule in enumerate(study.rules):
+        try:
+            pairs = {"site": first_site, "incident": first_incident[relevant[i]]}
+            outcomes[i][:, relevant[i]] = engine.decide(rule.condition, pairs)
+        except ExpressionError as error:
+            raise InputError(broken(study["rules"], rule.row, error)) from error
+    return Rulings(group_of, first_incident, class_of, relevant, outcomes)
+
+
+def _alike(study: Study, engine: Decider, side: str, more: list[pd.Series]) -> tuple[Keys, Keys]:
+    parts = [part for rule in study.rules for part in _parts(study, engine, rule, side)]
+    return combinations(pd.concat([*more, *parts], axis=1, ignore_index=True))
+
+
+def _parts(study: Study, engine: Decider, rule: Rule, side: str) -> list[pd.Series]:
+    try:
+        return engine.parts(rule.condition, side)
+    except ExpressionError as error:
+        raise InputError(broken(study["rules"], rule.row, error)) from error
+
+
+def _too_many(study: Study, engine: Decider, groups: int) -> InputError:
+    def variety(rule: Rule) -> int:
+        return max((part.nunique() for part in _parts(study, engine, rule, "incident")), default=0)
+
+    message = (
+        f"helps to split the incidents into {groups:,} groups, which for {len(study['sites']):,} sites "
+        f"and {len(study.rules):,} rules is past the limit of {limits.VERDICTS:,} verdicts"
+    )
+    cure = "Compare rounded values or size classes, or split the sites between studies."
+    return InputError(study["rules"].problem(max(study.rules, key=variety).row, "when", message, cure))
