@@ -97,13 +97,15 @@ def _groups(model: Model, rulings: Rulings) -> None:
     columns = sorted(read | {"failure_mode"} | ({"year"} if dated else set()))
     # A row of cells for each incident, so that an incident's cells stay together.
     cells = np.stack([incidents[name] for name in columns], axis=1).ravel()
-    spans = np.concatenate([model["estimates"]["from_year"], model["estimates"]["to_year"]])
+    tests = np.concatenate(
+        [model["rules"]["when"], model["estimates"]["from_year"], model["estimates"]["to_year"]]
+    )
     groups.define(
         "members", "SUM(incident)", "incidents", "Incidents in the group", SOURCE,
         owners=rulings.group_of, incident=incidents["record"],
         evidence={
-            "grouped_by": grouped(np.repeat(rulings.group_of, len(columns)), cells),
-            "years": Links(np.repeat(np.arange(len(groups)), len(spans)), np.tile(spans, len(groups))),
+            "cell": grouped(np.repeat(rulings.group_of, len(columns)), cells),
+            "grouped_by": Links(np.repeat(np.arange(len(groups)), len(tests)), np.tile(tests, len(groups))),
         },
     )  # fmt: skip
     incidents.frame["incident_group"] = groups.frame["incident_group"].array.take(rulings.group_of)

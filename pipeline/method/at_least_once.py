@@ -22,7 +22,9 @@ def product(point: Point) -> str:
 
 
 def at_least_once(leaves: Iterable[Point]) -> str:
-    return _any(_simplest(tuple(leaf.conditions.items()) for leaf in leaves))
+    return _any(
+        _simplest(tuple(leaf.conditions.items()) for leaf in sorted(leaves, key=lambda leaf: leaf.path))
+    )
 
 
 def _simplest(routes: Iterable[Route]) -> tuple[Route, ...]:

@@ -25,14 +25,20 @@ class Model:
         self.cells: list[pd.DataFrame] = []
         self.adoptions: dict[str, dict[str, Adoptions]] = {}
         self.parameters_used: set[str] = set()
-        self.stages: list[str] = []
-        self._findings: list[pd.DataFrame] = []
+        #: The stages begun so far, each with the tables that it made.
+        self.stages: dict[str, list[str]] = {}
+        self._stage = ""
+        self._findings: dict[str, list[pd.DataFrame]] = {}
 
     def __getitem__(self, name: str) -> Table:
         return self.tables[name]
 
+    def begin(self, stage: str) -> None:
+        self._stage, self.stages[stage], self._findings[stage] = stage, [], []
+
     def table(self, name: str, meaning: str, frame: pd.DataFrame, keys: list[str]) -> Table:
         table = self.tables[name] = Table(self.graph, name, meaning, frame, keys)
+        self.stages[self._stage].append(name)
         for column in table.frame:
             if column.startswith("_"):
                 table.joined[column[1:]] = (self[column[1:]], table.frame[column].to_numpy())
@@ -85,15 +91,22 @@ class Model:
         `message` is one text, or one for each finding or for each such row.
         """
         if table is None:
-            found = pd.DataFrame({"message": np.atleast_1d(message), "site_id": ""})
+            found = {"site_id": "", "message": np.atleast_1d(message)}
         else:
-            sites = table.frame["site_id"][np.broadcast_to(where, len(table))]
-            found = pd.DataFrame({"site_id": sites.array, "message": message}).drop_duplicates()
-        self._findings.append(found.astype("str").assign(severity=severity, stage=self.stages[-1]))
+            found = {
+                "site_id": table.frame["site_id"].array[np.broadcast_to(where, len(table))],
+                "message": message,
+            }
+        if len(found["message" if table is None else "site_id"]):
+            frame = pd.DataFrame({"severity": severity, **found, "stage": self._stage})
+            self._findings[self._stage].append(frame.drop_duplicates().astype("str"))
 
-    @property
-    def findings(self) -> pd.DataFrame:
-        found = pd.concat(self._findings, ignore_index=True)[["severity", "site_id", "message", "stage"]]
+    def findings(self, *stages: str) -> pd.DataFrame:
+        """The findings of some stages or of all, warnings first."""
+        none = pd.DataFrame(columns=["severity", "site_id", "message", "stage"], dtype="str")
+        found = pd.concat(
+            [none, *(frame for stage in stages or sorted(self.stages) for frame in self._findings[stage])]
+        )
         return found.sort_values("severity", ascending=False, kind="stable", ignore_index=True)
 
 

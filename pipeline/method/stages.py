@@ -45,7 +45,8 @@ STAGES: dict[str, Callable[[Model], None]] = {
 def compute(model: Model, through: str = "assumptions") -> Model:
     """Run the stages that have not run yet, up to and including one."""
     names = list(STAGES)
-    for name in names[len(model.stages) : names.index(through) + 1]:
-        model.stages.append(name)
-        STAGES[name](model)
+    for name in names[: names.index(through) + 1]:
+        if name not in model.stages:
+            model.begin(name)
+            STAGES[name](model)
     return model

@@ -99,3 +99,5 @@ def _factors(term: Term) -> Iterator[str]:
     elif isinstance(term, Call) and term.operation in ("*", "/"):
         for argument in term.arguments[: 2 if term.operation == "*" else 1]:
             yield from _factors(argument)
+    elif isinstance(term, Call) and term.operation == "IF" and term.arguments[2] == 0:
+        yield from _factors(term.arguments[1])

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.provenance import ids
-from pipeline.provenance.arrays import Keys, Mask, Values, spans
+from pipeline.provenance.arrays import NONE, Keys, Mask, Values, nothing, spans
 from pipeline.provenance.expression import Expression, parse
 from pipeline.provenance.names import Names
 
@@ -69,10 +69,19 @@ class Step:
     def operands(self) -> dict[str, Links]:
         if not self.formula.expression:
             return {}
-        return {symbol: self.links[symbol] for symbol in self.expression.symbols}
+        empty = Links(nothing(0), nothing(0))  # a SUM may have no terms
+        return {symbol: self.links.get(symbol, empty) for symbol in self.expression.symbols}
 
     def of(self, rows: Keys, first: int = 0) -> "Step":
         return Step(self.formula, first, len(rows), {s: links.of(rows) for s, links in self.links.items()})
+
+    def pieces(self, size: int) -> Iterator["Step"]:
+        """The step as several of at most `size` rows."""
+        for start in range(0, self.count, size):
+            ends = np.array([start, min(start + size, self.count)], np.int32)
+            parts = {symbol: slice(*np.searchsorted(x.owners, ends)) for symbol, x in self.links.items()}
+            links = {s: Links(x.owners[parts[s]] - ends[0], x.keys[parts[s]]) for s, x in self.links.items()}
+            yield Step(self.formula, self.first + start, int(ends[1] - start), links)
 
     def evaluate(self, values: Values) -> Values:
         """The step's results. `values` has a row per key, and may have a column per trial."""
@@ -83,7 +92,7 @@ class Step:
         terms = self.expression(operands)
         if not self.expression.aggregate:
             return np.broadcast_to(terms, (self.count, *trials))
-        owners = self.links[self.expression.symbols[0]].owners
+        owners = self.operands[self.expression.symbols[0]].owners
         starts = np.flatnonzero(np.diff(owners, prepend=-1))
         result = np.zeros((self.count, *trials))
         if len(owners):
@@ -104,11 +113,11 @@ class Step:
 
 
 class Graph:
-    def __init__(self, names: Names | None = None) -> None:
+    def __init__(self, names: Names | None = None, values: Any = (), labels: Any = ()) -> None:
         self.names = names or Names()
         self.steps: list[Step] = []
-        self._values = np.empty(0)
-        self._labels = np.empty(0, np.int64)
+        self._values = np.asarray(values, float)
+        self._labels = np.asarray(labels, np.int64)
 
     def __len__(self) -> int:
         return self.steps[-1].span.stop if self.steps else 0
@@ -121,6 +130,10 @@ class Graph:
     def labels(self) -> Keys:
         """Each quantity's keys, as `Names` numbers them."""
         return self._labels[: len(self)]
+
+    def values_at(self, keys: Keys) -> Values:
+        """NaN where the key is NONE."""
+        return np.where(keys == NONE, np.nan, self.values[keys])
 
     def add(self, formula: Formula, labels: Keys, links: dict[str, Links], values: Any = None) -> Step:
         """Append quantities, computed from their links unless their values are given."""
@@ -165,27 +178,29 @@ class Graph:
         marked[keys] = True
         return marked
 
-    def upstream(self, keys: Any, *, evidence: bool = True, stop: Any = None) -> Mask:
-        """These quantities and all that they rest on, looking no further than `stop`."""
-        marked = self.mask(keys)
-        open_ = ~self.mask([] if stop is None else stop)
+    def upstream(self, keys: Any, *, within: Mask | None = None, stop: Any = ()) -> Keys:
+        """These quantities and their operands' operands, sorted. Costs what it finds, not what the graph holds."""
+        waiting, found = np.unique(np.asarray(keys, np.int32)), [nothing(0)]
         for step in reversed(self.steps):
-            rows = marked[step.span] & open_[step.span]
-            if rows.any():
-                for links in (step.links if evidence else step.operands).values():
-                    marked[links.keys[rows[links.owners]]] = True
-        return marked
+            if len(waiting) and waiting[-1] >= step.first:
+                waiting, own = np.split(waiting, [np.searchsorted(waiting, step.first)])
+                found.append(own)
+                rows = own[~np.isin(own, stop)] - step.first
+                read = np.concatenate(
+                    [nothing(0), *(links.of(rows).keys for links in step.operands.values())]
+                )
+                waiting = np.union1d(waiting, read if within is None else read[within[read]])
+        return np.concatenate(found[::-1])
 
-    def downstream(self, keys: Any, *, evidence: bool = True, within: Mask | None = None) -> Mask:
-        """These quantities and all that rests on them, passing only through `within`."""
+    def downstream(self, keys: Any) -> Mask:
+        """These quantities and all that is computed from them."""
         marked = self.mask(keys)
         for step in self.steps:
-            for links in (step.links if evidence else step.operands).values():
-                reached = step.first + links.owners[marked[links.keys]]
-                marked[reached if within is None else reached[within[reached]]] = True
+            for links in step.operands.values():
+                marked[step.first + links.owners[marked[links.keys]]] = True
         return marked
 
-    def extract(self, computed: Keys) -> tuple["Graph", Keys]:
+    def extract(self, computed: Keys, also: Any = ()) -> tuple["Graph", Keys]:
         """A small graph that computes these sorted keys from fixed operands, and each of its keys here."""
         bounds = np.searchsorted(computed, [step.first for step in self.steps] + [len(self)])
         parts = [
@@ -194,7 +209,7 @@ class Graph:
             if stop > start
         ]
         read = [links.keys for _, _, operands in parts for links in operands.values()]
-        fixed = np.setdiff1d(np.concatenate([computed, *read]), computed)
+        fixed = np.setdiff1d(np.concatenate([np.asarray(also, np.int32), *read]), computed)
         original = np.concatenate([fixed, computed])
         order = np.argsort(original)
         ordered = original[order]
@@ -204,3 +219,15 @@ class Graph:
             links = {s: Links(x.owners, order[np.searchsorted(ordered, x.keys)]) for s, x in operands.items()}
             small.add(step.formula, keys, links, self.values[keys])
         return small, original
+
+    def vary(self, trials: Mapping[int, Values]) -> Values:
+        """Every value in each of some trials, in which some quantities take the given values."""
+        values = np.repeat(self.values[:, None], len(next(iter(trials.values()))), axis=1)
+        moved = self.downstream(list(trials))
+        for step in self.steps:
+            if step.formula.expression and moved[step.span].any():
+                values[step.span] = step.evaluate(values)
+            for key in trials:
+                if step.first <= key < step.span.stop:
+                    values[key] = trials[key]
+        return values

@@ -60,9 +60,7 @@ class Table:
         return self[symbol] != NONE
 
     def values(self, symbol: str) -> Values:
-        """NaN where there is no value."""
-        keys = self[symbol]
-        return np.where(keys == NONE, np.nan, self.graph.values[keys])
+        return self.graph.values_at(self[symbol])
 
     def where(self, key: str, *texts: str) -> Mask:
         return self.frame[key].isin(texts).to_numpy()

@@ -1,0 +1,1 @@
+"""The DuckDB file: schema, publishing, history and loading."""

@@ -1,0 +1,110 @@
+"""Opens a results database to read it. Imports nothing heavy, so that `explain` starts fast."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from pipeline.errors import refusal
+from pipeline.provenance import ids
+
+FORMAT_VERSION = 1
+#: Somebody else's database may hold views that read files or fetch extensions.
+_SANDBOX: dict[str, Any] = {
+    "enable_external_access": False,
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+}
+Row = dict[str, Any]
+
+
+def literal(text: str) -> str:
+    """Text in SQL. Bound parameters would have DuckDB import pandas."""
+    return "'" + text.replace("'", "''").replace("\0", "") + "'"
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def listed(keys: Iterable[int]) -> str:
+    return f"({', '.join(str(int(key)) for key in keys) or 'NULL'})"
+
+
+def in_use(path: Path, error: Exception) -> Exception:
+    cure = "Close the SQL client or other program that has it open, and try again."
+    return refusal(f"is open in another program ({str(error).splitlines()[0]})", cure, path)
+
+
+class Database:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        foreign = refusal("is not a tankrisk results database", "Name another file with --db.", path)
+        if not path.exists():
+            raise refusal("does not exist", "Make it with: tankrisk run. Or name another with --db.", path)
+        try:
+            with path.open("rb") as file:
+                if file.read(12)[8:] != b"DUCK":
+                    raise foreign
+            self.connection = duckdb.connect(str(path.absolute()), read_only=True, config=_SANDBOX)
+        except IsADirectoryError as error:
+            raise foreign from error
+        except (OSError, duckdb.Error) as error:
+            if isinstance(error, PermissionError | duckdb.ConnectionException) or any(
+                word in str(error) for word in ("lock", "another process", "already open")
+            ):
+                raise in_use(path, error) from error
+            raise refusal(
+                f"cannot be opened ({error})", "Move it away, and run the study again.", path
+            ) from error
+        try:
+            self.run: Row = self.rows("FROM run")[0]
+            newer = self.run["format_version"] > FORMAT_VERSION
+        except (duckdb.Error, LookupError, TypeError) as error:
+            self.close()
+            raise foreign from error
+        if newer:
+            self.close()
+            raise refusal(f"has format {self.run['format_version']}", "Upgrade tankrisk to read it.", path)
+
+    def __enter__(self) -> "Database":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.connection.close()
+
+    def rows(self, sql: str) -> list[Row]:
+        cursor = self.connection.execute(sql)
+        names = [column[0] for column in cursor.description]
+        return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+
+    def column(self, sql: str) -> list[Any]:
+        return [row[0] for row in self.connection.execute(sql).fetchall()]
+
+    def frame(self, sql: str) -> Any:
+        return self.connection.sql(sql).df()
+
+    def files(self) -> dict[str, bytes]:
+        return {row["name"]: row["content"] for row in self.rows("FROM files ORDER BY name")}
+
+    def find(self, quantity_id: str) -> int | None:
+        """A quantity's key, found without spelling out any other id."""
+        table, path, column = ids.split(quantity_id)
+        steps = self.rows(f'FROM _steps WHERE "table" = {literal(table)} AND "column" = {literal(column)}')
+        head, _, tail = path.partition("/")
+        texts = ", ".join(map(literal, {"", head, tail, path}))
+        numbers = {row["text"]: row["name"] for row in self.rows(f"FROM _names WHERE text IN ({texts})")}
+        for first, rest in ((head, tail), ("", path)):
+            if steps and first in numbers and rest in numbers:
+                low, high = min(s["first"] for s in steps), max(s["first"] + s["count"] for s in steps)
+                found = self.column(
+                    f"SELECT key FROM _nodes WHERE key >= {low} AND key < {high} AND head = {numbers[first]}"
+                    f" AND tail = {numbers[rest]} AND step IN {listed(step['step'] for step in steps)}"
+                )
+                if found:
+                    return int(found[0])
+        return None

@@ -1,0 +1,152 @@
+"""Writes one run into a new DuckDB file."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+from typing import Any
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pipeline import __version__
+from pipeline.provenance.graph import Graph
+from pipeline.provenance.output import Output
+from pipeline.store import schema, seals
+from pipeline.store.database import FORMAT_VERSION, Row, literal, quoted
+from pipeline.store.flat import Symbols, flatten, step_row
+
+#: DuckDB 2's own format does not open in the 1.4 and 1.5 clients that auditors may have.
+_STORAGE = "v1.4.0"
+_LINKS_PER_INSERT = 4_000_000
+#: Tables that no quantity vouches for.
+_DIGESTED = ("_names", "_symbols", "_steps", "_cells", "_uncertainty", "_variance")
+
+
+@dataclass
+class Results:
+    #: The columns of the table `run` that the caller knows.
+    run: Row
+    files: Mapping[str, bytes]
+    graph: Graph
+    cells: list[pd.DataFrame]
+    tables: Iterable[Output]
+    uncertainty: pd.DataFrame
+    variance: pd.DataFrame
+
+
+def write(path: Path, results: Results, history: list[Row]) -> Row:
+    """Returns the row of the table `run`."""
+    with duckdb.connect(str(path), config={"storage_compatibility_version": _STORAGE}) as connection:
+        connection.execute("BEGIN")
+        for name, (meaning, columns) in schema.TABLES.items():
+            _create(connection, name, meaning, columns)
+        fingerprint = seals.Fingerprint()
+        steps = _write_graph(connection, results.graph, fingerprint)
+        cells = pd.concat(results.cells, ignore_index=True)
+        for name, frame in (
+            ("_cells", cells),
+            ("_uncertainty", results.uncertainty),
+            ("_variance", results.variance),
+        ):
+            if len(frame):
+                _insert(connection, name, Output(name, "", frame, schema.TABLES[name][1]).arrow())
+
+        listing: list[Row] = [{"name": name, "digest": seals.digest(connection, name)} for name in _DIGESTED]
+        for table in results.tables:
+            _create(connection, table.name, table.meaning, table.columns)
+            _insert(connection, table.name, table.arrow())
+            vouched_for = table.quantities and {*table.keys, *table.quantities} == set(table.columns)
+            digest = None if vouched_for else seals.digest(connection, table.name, table.quantities)
+            listing.append(
+                {"name": table.name, "keys": table.keys, "quantities": table.quantities, "digest": digest}
+            )
+        _insert_rows(connection, "_tables", listing)
+
+        hashes = {name: seals.sha256(content) for name, content in sorted(results.files.items())}
+        files = [
+            {"name": name, "sha256": sha256, "content": results.files[name]}
+            for name, sha256 in hashes.items()
+        ]
+        _insert_rows(connection, "files", files)
+        libraries = [f"{name} {version(name)}" for name in ("duckdb", "numpy", "pandas", "scipy")]
+        run = results.run | fingerprint.finish(hashes, steps, {row["name"]: row["digest"] for row in listing})
+        run["versions"] = ", ".join([f"tankrisk {__version__}", f"Python {python_version()}", *libraries])
+        run["format_version"] = FORMAT_VERSION
+        _insert_rows(connection, "run", [run])
+        _insert_rows(connection, "history", history)
+        _create_views(connection)
+        connection.execute("COMMIT; CHECKPOINT")
+    return run
+
+
+def _write_graph(
+    connection: duckdb.DuckDBPyConnection, graph: Graph, fingerprint: seals.Fingerprint
+) -> list[Row]:
+    symbols: Symbols = {}
+    waiting: dict[str, list[pa.Table]] = {"_nodes": [], "_links": []}
+
+    def flush() -> None:
+        for name, pieces in waiting.items():
+            _insert(connection, name, pa.concat_tables(pieces))
+            del pieces[:]
+
+    for nodes, links in flatten(graph, symbols):
+        if sum(map(len, waiting["_links"])) > _LINKS_PER_INSERT:
+            flush()
+        fingerprint.add(nodes, links)
+        sealed = {"seal": seals.node_seals(nodes, links, nodes["key"][0])}
+        evidence = ~np.array([operand for _, operand in symbols], bool)[links["symbol"]]
+        waiting["_nodes"].append(
+            pa.table({**nodes, **sealed, "value": pa.array(nodes["value"], from_pandas=True)})
+        )
+        waiting["_links"].append(pa.table({**links, "slope": pa.array(links["slope"], mask=evidence)}))
+    flush()
+    steps = [step_row(number, step) for number, step in enumerate(graph.steps)]
+    _insert_rows(connection, "_steps", steps)
+    _insert_rows(
+        connection, "_symbols", [{"symbol": n, "name": s[0], "operand": s[1]} for s, n in symbols.items()]
+    )
+    texts = graph.names.texts
+    _insert(connection, "_names", pa.table({"name": np.arange(len(texts)), "text": texts}))
+    return steps
+
+
+def _create(connection: duckdb.DuckDBPyConnection, name: str, meaning: str, columns: schema.Columns) -> None:
+    listed = ", ".join(f"{quoted(column)} {kind}" for column, (kind, _) in columns.items())
+    connection.execute(f"CREATE TABLE {quoted(name)} ({listed})")
+    _comment(connection, "TABLE", name, meaning, {column: text for column, (_, text) in columns.items()})
+
+
+def _create_views(connection: duckdb.DuckDBPyConnection) -> None:
+    connection.execute(schema.VIEWS_SQL)
+    for name, (meaning, comments) in schema.VIEWS.items():
+        columns = [row[0] for row in connection.execute(f"DESCRIBE {name}").fetchall()]
+        _comment(connection, "VIEW", name, meaning, {column: comments[column] for column in columns})
+
+
+def _comment(
+    connection: duckdb.DuckDBPyConnection, kind: str, name: str, meaning: str, columns: dict[str, str]
+) -> None:
+    statements = [
+        f"COMMENT ON COLUMN {quoted(name)}.{quoted(c)} IS {literal(text)}" for c, text in columns.items()
+    ]
+    connection.execute("; ".join([f"COMMENT ON {kind} {quoted(name)} IS {literal(meaning)}", *statements]))
+
+
+def _insert(connection: duckdb.DuckDBPyConnection, name: str, rows: Any) -> None:
+    if len(rows):
+        connection.register("new_rows", rows)
+        connection.execute(f"INSERT INTO {quoted(name)} BY NAME FROM new_rows")
+        connection.unregister("new_rows")
+
+
+def _insert_rows(connection: duckdb.DuckDBPyConnection, name: str, rows: list[Row]) -> None:
+    _insert(
+        connection,
+        name,
+        pa.table({column: [row.get(column) for row in rows] for column in schema.TABLES[name][1]}),
+    )
