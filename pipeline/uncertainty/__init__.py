@@ -1,0 +1,1 @@
+"""Monte Carlo over the same formulas that give the point values."""
