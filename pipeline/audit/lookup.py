@@ -1,0 +1,60 @@
+"""From what a user types to a quantity, or to the ids that are nearest to it."""
+
+import re
+from difflib import SequenceMatcher
+from functools import cache
+
+from pipeline.errors import InputError, refusal
+from pipeline.provenance import ids
+from pipeline.store.database import Database, listed, literal
+
+_SUGGESTIONS = 10
+
+
+def resolve(database: Database, text: str) -> int:
+    key = database.find(text)
+    table, path, column = ids.split(text)
+    if key is None and table == "applicability":  # in a large study, a pair has no ids of its own
+        site, _, incident = (literal(ids.unescape(part)) for part in path.partition("/"))
+        for verdict in database.column(
+            f"SELECT verdict_id FROM applicability WHERE site_id = {site} AND incident_id = {incident}"
+        ):
+            key = database.find(verdict.removesuffix("weight") + column)
+    if key is None:
+        raise unknown(database, text)
+    return key
+
+
+def unknown(database: Database, text: str) -> InputError:
+    near = "".join(f"\n  {quantity_id}" for quantity_id in nearest(database, text))
+    return refusal(
+        f"No quantity has the id {text!r}", f"One that is not assessed has none. The nearest ids are:{near}"
+    )
+
+
+def nearest(database: Database, text: str) -> list[str]:
+    words = [word for word in re.split(r"[/\s]+", text[:300].lower()) if word][:8] or [""]
+    likeness = ", ".join(
+        f"jaro_winkler_similarity(lower(text), {w}) + contains(lower(text), {w})::INTEGER"
+        for w in map(literal, words)
+    )
+    # Ids are spelt out only for the likeliest sites and incidents, and for the start of each column.
+    heads = database.column(f"SELECT name FROM _names ORDER BY greatest({likeness}) DESC, name LIMIT 6")
+    known = database.column(
+        f"SELECT quantity_id FROM _ids WHERE key IN (SELECT key FROM _nodes WHERE head IN {listed(heads)}"
+        " UNION SELECT first + unnest(range(least(count, 12))) FROM _steps)"
+    )
+
+    @cache
+    def similarity(word: str, segment: str) -> float:
+        return (SequenceMatcher(None, word, segment).ratio() + (word in segment)) / 2
+
+    def rank(quantity_id: str) -> tuple[float, int, str]:
+        segments = quantity_id.lower().split("/")
+        return (
+            -sum(max(similarity(word, segment) for segment in segments) for word in words),
+            len(segments),
+            quantity_id,
+        )
+
+    return sorted(known, key=rank)[:_SUGGESTIONS]

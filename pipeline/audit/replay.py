@@ -1,0 +1,81 @@
+"""Reads a database's stored files again and decides its rules again, to compare with what it holds."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pipeline.audit.align import align, differ, structure
+from pipeline.audit.discrepancy import MOST_PER_CHECK, Discrepancy, at
+from pipeline.errors import InputError
+from pipeline.method.model import Model
+from pipeline.method.outputs import members, output
+from pipeline.method.stages import compute
+from pipeline.provenance import ids
+from pipeline.provenance.arrays import NONE, Keys
+from pipeline.provenance.graph import Graph
+from pipeline.provenance.output import Output
+from pipeline.store.database import Database, quoted
+from pipeline.store.schema import TABLES
+from pipeline.study.folder import Snapshot
+from pipeline.study.load import load_study
+
+
+def replay(database: Database, stored: Graph) -> Iterator[Discrepancy]:
+    try:
+        model = compute(Model(load_study(Snapshot(database.files()))), "incident_counts")
+    except InputError as error:
+        yield from (Discrepancy("A stored file", line) for line in str(error).splitlines())
+        return
+    fresh = model.graph
+    keys = align(stored, fresh)
+    present = keys != NONE
+    yield from at(
+        fresh, np.flatnonzero(~present), "follows from the stored files and rules, but is not in the database"
+    )
+    ours = np.zeros(len(stored), bool)
+    for step in stored.steps:
+        ours[step.span] = step.formula.table in model.tables or not step.formula.expression
+    replayed = ours.copy()
+    ours[keys[present]] = False
+    yield from at(stored, np.flatnonzero(ours), "does not come from the stored files and rules")
+    for key in np.flatnonzero(present & differ(fresh.values, stored.values_at(keys), 1e-12))[:MOST_PER_CHECK]:
+        values = ids.show(stored.values[keys[key]], 12), ids.show(fresh.values[key], 12)
+        yield Discrepancy(fresh.id(key), "is {}, but the stored files and rules give {}".format(*values))
+
+    part = Graph(stored.names, stored.values, stored.labels)
+    part.steps = stored.steps[: stored.step_numbers(np.flatnonzero(replayed)[-1]) + 1]
+    rewired = structure(part, np.arange(len(stored)), evidence=True)[keys] != structure(
+        fresh, keys, evidence=True
+    )
+    yield from at(
+        fresh, np.flatnonzero(present & rewired), "does not have the formula and links that the rules give"
+    )
+
+    cells = pd.concat(model.cells, ignore_index=True)
+    cells["key"] = keys[cells["key"]]
+    changed: Keys = np.unique(_unlike(database, Output("_cells", "", cells, TABLES["_cells"][1]))["key"])
+    yield from at(
+        stored, changed[(changed >= 0) & (changed < len(stored))], "has another cell in the stored file"
+    )
+    for table in (*(output(model, name) for name in (*model.study.tables, "verdicts")), members(model)):
+        for row in (
+            _unlike(database, table)[table.keys].drop_duplicates()[:MOST_PER_CHECK].itertuples(index=False)
+        ):
+            name = ids.join(table.name, *(ids.escape(key) for key in row if not pd.isna(key)))
+            yield Discrepancy(name, f"is not in the table {table.name} as the stored files and rules give it")
+
+
+def _unlike(database: Database, table: Output) -> pd.DataFrame:
+    """The rows that only one of the stored table and the replayed one has."""
+    columns = ", ".join(
+        f"{quoted(name)}::{kind} AS {quoted(name)}" for name, (kind, _) in table.columns.items()
+    )
+    theirs, ours = (f"SELECT {columns} FROM {name}" for name in (quoted(table.name), "replayed"))
+    database.connection.register("replayed", table.arrow())
+    try:
+        sums = [database.rows(f"SELECT count(*), sum(hash(t)) FROM ({rows}) t") for rows in (theirs, ours)]
+        either = f"({theirs} EXCEPT ALL {ours}) UNION ALL ({ours} EXCEPT ALL {theirs})"
+        return database.frame(either) if sums[0] != sums[1] else table.frame[:0]
+    finally:
+        database.connection.unregister("replayed")

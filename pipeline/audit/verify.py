@@ -1,0 +1,170 @@
+"""Checks, from a database alone, that its results follow from its inputs."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import duckdb
+import numpy as np
+
+from pipeline.audit import replay
+from pipeline.audit.align import differ, keys_by_label
+from pipeline.audit.discrepancy import MOST_PER_CHECK, Discrepancy, at
+from pipeline.provenance import ids
+from pipeline.provenance.arrays import NONE
+from pipeline.provenance.graph import Graph
+from pipeline.store import schema, seals
+from pipeline.store.database import Database, Row, quoted
+from pipeline.store.flat import Stored
+
+#: Another platform's logarithm may differ in its last bits.
+TOLERANCE = 1e-9
+#: What arbitrary edits to the tables make their readers raise.
+_DAMAGE = (duckdb.Error, LookupError, ValueError, TypeError, AttributeError, OverflowError)
+
+
+@dataclass
+class Verification:
+    discrepancies: list[Discrepancy]
+    #: As computed now; empty if the database is too damaged for that.
+    hashes: dict[str, str]
+    quantities: int
+
+
+def verify(database: Database) -> Verification:
+    result = Verification([], {}, 0)
+
+    def check(name: str, found: Callable[[], Iterator[Discrepancy]]) -> None:
+        try:
+            result.discrepancies.extend(found())
+        except _DAMAGE as error:
+            result.discrepancies.append(Discrepancy(name, f"cannot be checked: {str(error).splitlines()[0]}"))
+
+    def quantities() -> Iterator[Discrepancy]:
+        stored = Stored.read(database, sealed=True)
+        graph, fingerprint = stored.graph(), seals.Fingerprint()
+        result.quantities = len(graph)
+        yield from _seals(database, stored, graph, fingerprint)
+        del stored
+        check("The formulas", lambda: _formulas(graph))
+        check("The inputs and rules", lambda: replay.replay(database, graph))
+        digests: dict[str, str | None] = {}
+        for table in database.rows("FROM _tables"):
+            check(f"table {table['name']}", lambda: _table(database, graph, table, digests))  # noqa: B023
+        files = {name: seals.sha256(content) for name, content in database.files().items()}
+        result.hashes = fingerprint.finish(files, database.rows("FROM _steps"), digests)
+
+    check("table files", lambda: _files(database))
+    check("table _steps", lambda: _steps(database))
+    # Steps that do not cover the keys end to end leave nothing that could be read as quantities.
+    if not any(found.place == "table _steps" for found in result.discrepancies):
+        check("The quantities", quantities)
+    check("The views", lambda: _views(database))
+    if not result.discrepancies:
+        stale = [name for name, value in result.hashes.items() if database.run.get(name) != value]
+        result.discrepancies += [
+            Discrepancy(f"table run, column {name}", "is not what the contents give") for name in stale
+        ]
+    return result
+
+
+def _files(database: Database) -> Iterator[Discrepancy]:
+    for row in database.rows("FROM files"):
+        if seals.sha256(row["content"]) != row["sha256"]:
+            yield Discrepancy(f"file {row['name']}", "does not have its stored SHA-256")
+
+
+def _steps(database: Database) -> Iterator[Discrepancy]:
+    first = 0
+    for row in database.rows("FROM _steps ORDER BY step"):
+        if seals.step_seal(row) != row["seal"]:
+            yield Discrepancy(
+                f"{row['table']}/.../{row['column']}",
+                f"has a changed formula, unit or citation (step {row['step']})",
+            )
+        if row["first"] != first or row["count"] < 1:
+            yield Discrepancy("table _steps", f"has a gap or an overlap at step {row['step']}")
+        first = row["first"] + row["count"]
+    if first > 2 * database.column("SELECT count(*) FROM _nodes")[0]:
+        yield Discrepancy("table _steps", "counts quantities that are not there")
+
+
+def _seals(
+    database: Database, stored: Stored, graph: Graph, fingerprint: seals.Fingerprint
+) -> Iterator[Discrepancy]:
+    broken = np.zeros(len(graph), bool)
+    for first, nodes, links in stored.pieces():
+        fingerprint.add(nodes, links)
+        broken[first : first + len(nodes["seal"])] = seals.node_seals(nodes, links, first) != nodes["seal"]
+    yield from at(graph, np.flatnonzero(broken), "has had its value, id or links changed since the run")
+    for table, size in (("_nodes", len(graph)), ("_links", len(stored.links["key"]))):
+        if (rows := database.column(f"SELECT count(*) FROM {table}")[0]) != size:
+            yield Discrepancy(f"table {table}", f"has {rows:,} rows where {size:,} belong")
+
+
+def _formulas(graph: Graph) -> Iterator[Discrepancy]:
+    for step in graph.steps:
+        if not step.formula.expression:
+            continue
+        try:
+            computed, stored = step.evaluate(graph.values), graph.values[step.span]
+        except _DAMAGE as error:
+            name = f"{step.formula.table}/.../{step.formula.column}"
+            yield Discrepancy(name, f"cannot be evaluated from its stored formula and links: {error}")
+            continue
+        for row in np.flatnonzero(differ(computed, stored, TOLERANCE))[:MOST_PER_CHECK]:
+            message = f"is {ids.show(stored[row], 12)}, but {step.formula.expression} gives {ids.show(computed[row], 12)}"
+            yield Discrepancy(graph.id(step.first + row), message)
+
+
+def _table(
+    database: Database, graph: Graph, table: Row, digests: dict[str, str | None]
+) -> Iterator[Discrepancy]:
+    name, keys, columns = table["name"], table["keys"] or [], table["quantities"] or []
+    if columns:
+        listed = [*map(quoted, keys), *(f'{quoted(c)}::DOUBLE AS "={c}"' for c in columns)]
+        frame = database.connection.sql(f"SELECT {', '.join(listed)} FROM {quoted(name)}").to_arrow_table()
+        frame = frame.to_pandas(strings_to_categorical=True)
+        labels = graph.names.labels(frame[keys])
+    for column in columns:
+        own, values = graph.column(name, column), frame[f"={column}"].to_numpy(float)
+        found = keys_by_label(graph, own, labels)
+        for row in np.flatnonzero(differ(values, graph.values_at(found)))[:MOST_PER_CHECK]:
+            quantity = (
+                "no such quantity"
+                if found[row] == NONE
+                else f"the quantity is {ids.show(graph.values[found[row]], 12)}"
+            )
+            message = f"is {ids.show(values[row], 12)} in the table {name}, but {quantity}"
+            yield Discrepancy(ids.join(name, graph.names.path(int(labels[row])), column), message)
+        times = np.bincount(np.searchsorted(own, found[found != NONE]), minlength=len(own))
+        yield from at(graph, own[times != 1], f"is not in the table {name} exactly once")
+    digests[name] = table["digest"] and seals.digest(database.connection, name, columns)
+    if digests[name] != table["digest"]:
+        yield Discrepancy(f"table {name}", "has been changed since the run")
+
+
+_DEFINITIONS = """
+    SELECT view_name AS name, sql FROM duckdb_views() WHERE NOT internal
+    UNION ALL SELECT function_name, macro_definition FROM duckdb_functions() WHERE NOT internal"""
+
+
+def _views(database: Database) -> Iterator[Discrepancy]:
+    """What a SQL user sees goes through the views, so they have to be ours."""
+    with duckdb.connect() as fresh:
+        for name, (_, columns) in schema.TABLES.items():
+            fresh.execute(
+                f"CREATE TABLE {name} ({', '.join(f'{quoted(c)} {t}' for c, (t, _) in columns.items())})"
+            )
+        fresh.execute("CREATE TABLE _members (incident_id VARCHAR, incident_group VARCHAR)")
+        fresh.execute("CREATE TABLE verdicts AS SELECT '' site_id, '' incident_group, 1 weight, true in_scope,"
+                      " '' AS rules, '' undecided, '' reason")  # fmt: skip
+        expected = dict(fresh.execute(schema.VIEWS_SQL).execute(_DEFINITIONS).fetchall())
+    stored = database.rows(_DEFINITIONS)
+    for name, text in expected.items():
+        if [row["sql"] for row in stored if row["name"] == name] != [text]:
+            yield Discrepancy(f"view or macro {name}", "is missing or has been redefined")
+    # A macro of the database's own would take the place of the built-in function of that name.
+    for name in database.column(
+        "SELECT function_name FROM duckdb_functions() GROUP BY 1 HAVING count(DISTINCT internal) > 1"
+    ):
+        yield Discrepancy(f"macro {name}", "hides one of DuckDB's functions")
