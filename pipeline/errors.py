@@ -46,6 +46,17 @@ class InputError(Exception):
         return "\n".join(lines)
 
 
+class Report(InputError):
+    """Faults that have been put into words already."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self.text = text
+
+    def __str__(self) -> str:
+        return self.text
+
+
 def refusal(message: str, cure: str = "", file: object = "", line: int | None = None) -> InputError:
     return InputError(Problem(message, cure, str(file), line))
 

@@ -41,9 +41,13 @@ def named_for(table: str, names: list[str]) -> list[str]:
     return [p.name for p in paths if snake(p.stem) == table and p.suffix.lower() in SUFFIXES]
 
 
-def read_folder(folder: Path) -> Snapshot:
+def require_folder(folder: Path) -> None:
     if not folder.is_dir():
         raise refusal("is not a study folder", "Name the folder, or make one with: tankrisk init DIR", folder)
+
+
+def read_folder(folder: Path) -> Snapshot:
+    require_folder(folder)
     defaults = sorted((_PACKAGE / "method" / "defaults").glob("*.csv"))
     snapshot = Snapshot({BUILT_IN + path.name: path.read_bytes() for path in defaults})
     present = sorted(p.name for p in folder.iterdir() if p.is_file() and not p.name.startswith(("~$", ".")))

@@ -1,0 +1,95 @@
+"""sql, explain and impact."""
+
+from argparse import Namespace
+
+import duckdb
+
+from pipeline.audit import explain as derivations
+from pipeline.audit.lookup import resolve, unknown
+from pipeline.commands.terminal import grid, print_json, say, table
+from pipeline.errors import Report
+from pipeline.provenance import ids
+from pipeline.store.database import Database, Row, literal
+
+
+def sql(options: Namespace) -> None:
+    with Database(options.db) as database:
+        try:
+            cursor = database.connection.execute(options.query)
+            header = [column[0] for column in cursor.description or ()] if cursor else []
+            rows = cursor.fetchall() if header else []
+        except duckdb.Error as error:
+            hint = 'This command only reads the database. List its tables with: tankrisk sql "SHOW TABLES"'
+            raise Report(f"{error}\n{hint}") from error
+    if options.json:
+        names = [name + f"_{i + 1}" * (name in header[:i]) for i, name in enumerate(header)]
+        print_json([dict(zip(names, row, strict=True)) for row in rows])
+    else:
+        say(*grid(header, rows, blank="NULL"))
+
+
+def explain(options: Namespace) -> None:
+    with Database(options.db) as database:
+        key = resolve(database, options.id)
+        if not (options.assumptions or options.sensitivity):
+            most = None if options.all else derivations.MOST_INPUTS
+            tree = derivations.explain(
+                database, key, options.depth, most, brief=not (options.all or options.json)
+            )
+            return print_json(tree) if options.json else say(*derivations.lines(tree))
+        own = derivations.explain(database, key, 0)
+        macro = "assumptions" if options.assumptions else "sensitivity"
+        rows = database.rows(f"FROM {macro}({literal(own['quantity_id'])})")
+        spread = database.rows(f"FROM _uncertainty WHERE key = {key}")
+    if options.json:
+        return print_json(rows)
+    say(f"{own['quantity_id']} = {derivations.with_unit(own['value'], own['unit'])}")
+    if options.assumptions:
+        shown = [
+            {
+                "input": row["quantity_id"],
+                "value": row["text"]
+                if row["value"] is None
+                else derivations.with_unit(row["value"], row["unit"]),
+                "basis": row["basis"],
+                "place": derivations.cell_place(row),
+            }
+            for row in sorted(rows, key=lambda row: (row["basis"], row["quantity_id"]))
+        ]
+        return say(f"It rests on {len(rows):,} assumed and default inputs.", *table(shown))
+    for row in spread:
+        say(", ".join(f"{name} {ids.show(row[name], 3)} ± {ids.show(row[f'{name}_error'], 1)}"
+                      for name in ("mean", "p05", "p50", "p95")))  # fmt: skip
+    columns = (
+        "input_id",
+        "value",
+        "basis",
+        "elasticity",
+        "change_per_unit",
+        *["variance_share"] * len(spread),
+    )
+    lines = table([{name: row[name] for name in columns} for row in rows], 3)
+    return say(
+        *(lines if options.all else lines[:52]),
+        *["(--all shows the rest)"] * (len(lines) > 52 and not options.all),
+    )
+
+
+def impact(options: Namespace) -> None:
+    with Database(options.db) as database:
+        try:
+            rows = database.rows(
+                f"SELECT quantity_id, depth, value, unit FROM impact({literal(options.id)}) WHERE depth > 0 ORDER BY key"
+            )
+        except duckdb.InvalidInputException as error:
+            raise unknown(database, options.id) from error
+    if options.json:
+        return print_json(rows)
+    say(f"{len(rows):,} quantities rest on {options.id}.")
+    if options.all:
+        return say(*table(rows))
+    columns: dict[tuple[str, ...], Row] = {}
+    for row in rows:
+        first = {"quantities": 0, "such as": row["quantity_id"]}
+        columns.setdefault(ids.split(row["quantity_id"])[::2], first)["quantities"] += 1
+    return say(*table(list(columns.values())), *["(--all lists them all)"] * bool(rows))

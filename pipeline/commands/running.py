@@ -1,0 +1,123 @@
+"""init, run and ui."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from pipeline.commands import summary
+from pipeline.commands.terminal import argument, print_json, say
+from pipeline.errors import Report, refusal
+from pipeline.store import history
+from pipeline.store.database import Database
+from pipeline.study.folder import require_folder, shipped
+
+_HOST = "127.0.0.1"
+
+
+def init(options: Namespace) -> None:
+    folder = options.folder
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise refusal("exists and is not an empty folder", "Name a new one.", folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in shipped("data").iterdir():
+        if path.suffix in (".csv", ".toml"):
+            shutil.copyfile(path, folder / path.name)
+    say(
+        f"Made a starter study in {folder}: five Hong Kong tank farms from the published assessments.",
+        "For a study of your own, edit incidents.csv and sites.csv, and edit or delete the other files.",
+        f"Next: tankrisk run {argument(folder)}",
+    )
+
+
+def _settings(options: Namespace) -> dict[str, Any]:
+    require_folder(options.study)
+    paths = {"study": str(options.study.absolute()), "database": str(options.db.absolute())}
+    return paths | {name: getattr(options, name) for name in ("samples", "seed", "workers", "dask")}
+
+
+def run(options: Namespace) -> None:
+    settings = _settings(options)
+    if options.db.exists():  # refuse a foreign or busy file now, not after the work
+        Database(options.db).close()
+    previous = _materialise(settings)
+    with Database(options.db) as database:
+        found = summary.summarise(database)
+    if options.json:
+        print_json(found | {"previous_database": previous or None})
+        return
+    say(*summary.lines(found, options.db))
+    if previous.endswith(f"{history.EDITED}.duckdb"):
+        say("", f"The previous database may hold work of yours. It is kept, and never pruned, as {previous}")
+
+
+def _materialise(settings: dict[str, Any]) -> str:
+    """Run the assets that the UI runs, and return where the previous database is kept."""
+    import dagster as dg
+
+    from pipeline.assets.results import PREVIOUS
+    from pipeline.assets.workspace import PROBLEMS, Workspace
+    from pipeline.definitions import PIPELINE
+
+    quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+    resources = {"workspace": Workspace(**settings)}
+    result = dg.materialize(PIPELINE, run_config=quiet, resources=resources, raise_on_error=False)
+    if result.success:
+        return str(result.asset_materializations_for_node("database")[0].metadata[PREVIOUS].value)
+    failures = [event.step_failure_data for event in result.get_step_failure_events()]
+    notes = [check.metadata for check in result.get_asset_check_evaluations()]
+    notes += [failure.user_failure_data.metadata for failure in failures if failure.user_failure_data]
+    if reports := [str(note[PROBLEMS].value) for note in notes if PROBLEMS in note]:
+        raise Report("\n".join(dict.fromkeys(reports)))
+    errors = "\n".join(failure.error.to_string() for failure in failures if failure.error)
+    if not errors or "ExecutionInterruptedError" in errors:
+        raise KeyboardInterrupt
+    raise RuntimeError(f"The run failed through a fault in tankrisk:\n{errors}")
+
+
+def ui(options: Namespace) -> int:
+    settings = {f"TANKRISK_{name.upper()}": str(value) for name, value in _settings(options).items()}
+    with socket.socket() as probe:
+        if os.name != "nt":  # a port that was just closed is free
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((_HOST, options.port))
+        except (OSError, OverflowError) as error:
+            raise refusal(f"Port {options.port} cannot be used", "Choose another with --port.") from error
+    # Dagster keeps its run history only in an absolute DAGSTER_HOME, and reads dagster.yaml only there.
+    home = options.db.absolute().parent / ".tankrisk"
+    home.mkdir(parents=True, exist_ok=True)
+    if not (home / "dagster.yaml").exists():
+        shutil.copyfile(shipped("dagster.yaml"), home / "dagster.yaml")
+    say(
+        f"Open http://{_HOST}:{options.port}/asset-groups and click Materialize all. Ctrl+C stops the server."
+    )
+    sys.stdout.flush()
+    command = [
+        sys.executable,
+        "-m",
+        "dagster",
+        "dev",
+        "-m",
+        "pipeline.definitions",
+        "-d",
+        str(Path(__file__).parents[2]),
+    ]
+    command += ["--host", _HOST, "--port", str(options.port), "--log-level", "warning"]
+    # A script's background job inherits an ignored SIGINT, which Dagster would then never see.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    environment = os.environ | settings | {"DAGSTER_HOME": str(home), "PYTHONWARNINGS": "ignore"}
+    with subprocess.Popen(command, cwd=home, env=environment) as server:
+        try:
+            return server.wait()
+        except KeyboardInterrupt:
+            if os.name != "nt":  # on Windows, Ctrl+C has reached it already
+                server.send_signal(signal.SIGINT)
+            server.wait()
+            return 0

@@ -1,0 +1,74 @@
+"""What `run` prints at its end."""
+
+from pathlib import Path
+
+from pipeline.commands.terminal import argument, table
+from pipeline.provenance import ids
+from pipeline.store.database import Database, Row
+
+_SHOWN = 10
+
+
+def summarise(database: Database) -> Row:
+    sites = database.rows(f"""
+        SELECT site_id, c.applicable, c.candidates, f.estimate, f.per_tank_year, a.per_year AS aircraft_per_year,
+               o.escaped_when_full, p.per_year AS pool_fires_per_year
+        FROM incident_counts c
+        LEFT JOIN (FROM frequency WHERE estimate = (SELECT min(estimate) FROM estimates)) f USING (site_id)
+        LEFT JOIN aircraft_sites a USING (site_id)
+        LEFT JOIN (SELECT site_id, max(escaped) AS escaped_when_full FROM overtopping WHERE fill = 1 GROUP BY ALL) o
+            USING (site_id)
+        LEFT JOIN (FROM outcomes WHERE critical_event = 'CE10' AND phenomenon = 'DP1') p USING (site_id, estimate)
+        ORDER BY f.per_tank_year DESC, site_id LIMIT {_SHOWN}""")
+    warnings = database.rows("""
+        SELECT message, count(site_id) AS sites, min(site_id, 3) AS first_sites FROM findings
+        WHERE severity = 'warning' GROUP BY message ORDER BY min(rowid)""")
+    [counts] = database.rows("""
+        SELECT (SELECT count(*) FROM sites) AS sites, (SELECT count(*) FROM incidents) AS incidents,
+               (SELECT count(*) FROM _nodes) AS quantities, (SELECT count(*) FROM findings) AS findings""")
+    return {"run": database.run, "counts": counts, "sites": sites, "warnings": warnings}
+
+
+def lines(summary: Row, path: Path) -> list[str]:
+    run, counts, sites, warnings = (summary[part] for part in ("run", "counts", "sites", "warnings"))
+    sampled = f", {run['samples']:,} samples" * bool(run["samples"])
+    estimate = sites[0]["estimate"]
+    rows = [
+        {
+            "site": site["site_id"],
+            "incidents that apply": f"{ids.show(site['applicable'])} of {ids.show(site['candidates'])}",
+            "failures/tank-year": site["per_tank_year"],
+            "aircraft/year": site["aircraft_per_year"],
+            "escapes if full": None
+            if site["escaped_when_full"] is None
+            else f"{site['escaped_when_full']:.1%}",
+            "CE10 pool fires/year": site["pool_fires_per_year"],
+        }
+        for site in sites
+    ]
+    found = []
+    for warning in warnings[:_SHOWN]:
+        where = ", ".join(warning["first_sites"] or []) + f" and {warning['sites'] - 3:,} more" * (
+            warning["sites"] > 3
+        )
+        found.append(f"  {where}: {warning['message']}" if where else f"  {warning['message']}")
+    found += [f"  and {len(warnings) - _SHOWN:,} more"] * (len(warnings) > _SHOWN)
+    db = "" if path == Path("results.duckdb") else f" --db {argument(path)}"
+    example = ids.join("frequency", ids.escape(sites[0]["site_id"]), estimate, "per_tank_year")
+    return [
+        f"{run['title']}: {counts['sites']:,} sites, {counts['incidents']:,} incidents{sampled}.",
+        f"{counts['quantities']:,} quantities are in {path}, with the fingerprint {run['fingerprint'][:16]}.",
+        "",
+        f"The {estimate} estimate"
+        + f", for the {_SHOWN} sites where it is highest" * (counts["sites"] > _SHOWN)
+        + ":",
+        *table(rows, 3, "not assessed", "  "),
+        "",
+        f"{counts['findings']:,} findings. " + ("The warnings:" if found else "None is a warning."),
+        *found,
+        "",
+        "Try next:",
+        f"  tankrisk explain {argument(example)} --depth 2{db}",
+        f'  tankrisk sql "FROM findings"{db}',
+        f"  tankrisk report --out report.html{db}",
+    ]
