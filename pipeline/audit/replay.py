@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from pipeline.audit.align import align, differ, structure
 from pipeline.audit.discrepancy import MOST_PER_CHECK, Discrepancy, at
@@ -52,7 +53,7 @@ def replay(database: Database, stored: Graph) -> Iterator[Discrepancy]:
         fresh, np.flatnonzero(present & rewired), "does not have the formula and links that the rules give"
     )
 
-    cells = pd.concat(model.cells, ignore_index=True)
+    cells = pa.concat_tables(model.cells).to_pandas()
     cells["key"] = keys[cells["key"]]
     changed: Keys = np.unique(_unlike(database, Output("_cells", "", cells, TABLES["_cells"][1]))["key"])
     yield from at(

@@ -4,11 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipeline.method.model import Model
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import Keys, Mask, nothing, scatter
 from pipeline.provenance.graph import Formula
+from pipeline.provenance.output import as_arrow
 from pipeline.provenance.table import Table
 from pipeline.study import units
 from pipeline.study.crosschecks import assumed_columns
@@ -59,15 +62,17 @@ class _Cells:
     def __init__(self, model: Model, table: Table, source: InputTable) -> None:
         self.model, self.table, self.source = model, table, source
         blank = pd.Series("", source.frame.index, "str")
-        self.citation, self.assumed, self.reason = (
+        citation, self.assumed, reason = (
             source[name] if source.spec.field(name) else blank for name in ("source", "assumed", "reason")
         )
         if source.spec.field("document"):
-            self.citation = source["document"] + " " + source["place"]
-        unfounded = (self.citation == "") | self.citation.str.lower().str.startswith("assum")
-        self.basis = (
-            blank.mask(blank == "", "sourced").mask(unfounded, "assumed").mask(source.built_in, "default")
-        )
+            citation = source["document"] + " " + source["place"]
+        unfounded = (citation == "") | citation.str.lower().str.startswith("assum")
+        basis = pd.Series("sourced", blank.index, "str").mask(unfounded, "assumed").mask(source.built_in, "default")
+        texts = {"file": source["source_file"], "sheet": source["source_sheet"], "basis": basis}
+        self.places = {name: _text(cells) for name, cells in (texts | {"source": citation, "reason": reason}).items()}
+        self.places["line"] = pa.array(source["source_line"])
+        self._described: dict[tuple[str, object], pa.Table] = {}
 
     def add_records(self) -> None:
         """One quantity, worth 1, that stands for each row as a whole."""
@@ -118,24 +123,24 @@ class _Cells:
 
     def _leaves(self, formula: Formula, rows: Keys, column: str, texts: pd.Series, values: object) -> Keys:
         keys = self.table.add(formula, rows, {}, values)
-        if not len(rows):
-            return keys
-        source = self.source
-        marking = [text for text in self.assumed.unique() if column in assumed_columns(text)]
-        marked = self.assumed.isin(marking) & ~source.built_in
-        cells = {
-            "file": source["source_file"],
-            "sheet": source["source_sheet"],
-            "line": source["source_line"],
-            "column": source.detail(column, "header").astype("str").fillna(""),
-            "position": source.detail(column, "position").fillna(0).astype("int32") + 1,
-            "text": texts,
-            "basis": self.basis.mask(marked, "assumed"),
-            "source": self.citation.mask(marked, "assumed"),
-            "reason": self.reason,
-        }
-        self.model.cells.append(pd.DataFrame(cells).take(rows).assign(key=keys))
+        if len(rows):
+            if (column, texts.name) not in self._described:
+                self._described = {(column, texts.name): self._describe(column, texts)}
+            cells = self._described[column, texts.name]
+            self.model.cells.append(cells.take(rows).append_column("key", pa.array(keys)))
         return keys
+
+    def _describe(self, column: str, texts: pd.Series) -> pa.Table:
+        cells = {**self.places, "text": _text(texts), "column": _text(self.source.detail(column, "header"))}
+        cells["position"] = pa.array(np.nan_to_num(self.source.detail(column, "position")).astype(np.int32) + 1)
+        if marking := [text for text in self.assumed.unique() if column in assumed_columns(text)]:
+            marked = pa.array(self.assumed.isin(marking) & ~self.source.built_in)
+            cells |= {name: pc.if_else(marked, "assumed", cells[name]) for name in ("basis", "source")}
+        return pa.table(cells)
+
+
+def _text(cells: pd.Series) -> pa.Array:
+    return as_arrow(cells, "VARCHAR")
 
 
 def note_default_parameters(model: Model) -> None:

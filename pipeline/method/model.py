@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from pipeline.provenance.arrays import NONE, Keys, first_of, nothing, scatter, take
 from pipeline.provenance.graph import Graph
@@ -22,7 +23,7 @@ class Model:
         self.graph = Graph()
         self.tables: dict[str, Table] = {}
         #: Where each input stands in the study's files.
-        self.cells: list[pd.DataFrame] = []
+        self.cells: list[pa.Table] = []
         self.adoptions: dict[str, dict[str, Adoptions]] = {}
         self.parameters_used: set[str] = set()
         #: The stages begun so far, each with the tables that it made.

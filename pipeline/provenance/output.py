@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 
 @dataclass
@@ -20,10 +21,10 @@ class Output:
 
     def arrow(self) -> pa.Table:
         """The columns, with blank text and NaN as NULL."""
-        return pa.table({name: _array(self.frame[name], kind) for name, (kind, _) in self.columns.items()})
+        return pa.table({name: as_arrow(self.frame[name], kind) for name, (kind, _) in self.columns.items()})
 
 
-def _array(cells: pd.Series, kind: str) -> pa.Array:
+def as_arrow(cells: pd.Series, kind: str) -> pa.Array:
     if kind != "VARCHAR":
         return pa.array(cells, from_pandas=True) if len(cells) else pa.nulls(0)
     if isinstance(cells.dtype, pd.CategoricalDtype):
@@ -32,5 +33,5 @@ def _array(cells: pd.Series, kind: str) -> pa.Array:
         return pa.DictionaryArray.from_arrays(
             pa.array(codes, mask=blank), pa.array(texts.tolist(), pa.string())
         )
-    cells = cells.astype("str")
-    return pa.array(cells.mask(cells == ""), pa.large_string(), from_pandas=True)
+    texts = pa.array(cells.astype("str"), pa.large_string(), from_pandas=True)
+    return pc.if_else(pc.equal(texts, ""), None, texts)

@@ -32,7 +32,7 @@ class Results:
     run: Row
     files: Mapping[str, bytes]
     graph: Graph
-    cells: list[pd.DataFrame]
+    cells: list[pa.Table]
     tables: Iterable[Output]
     uncertainty: pd.DataFrame
     variance: pd.DataFrame
@@ -46,12 +46,8 @@ def write(path: Path, results: Results, history: list[Row]) -> Row:
             _create(connection, name, meaning, columns)
         fingerprint = seals.Fingerprint()
         steps = _write_graph(connection, results.graph, fingerprint)
-        cells = pd.concat(results.cells, ignore_index=True)
-        for name, frame in (
-            ("_cells", cells),
-            ("_uncertainty", results.uncertainty),
-            ("_variance", results.variance),
-        ):
+        _insert(connection, "_cells", pa.concat_tables(results.cells))
+        for name, frame in (("_uncertainty", results.uncertainty), ("_variance", results.variance)):
             if len(frame):
                 _insert(connection, name, Output(name, "", frame, schema.TABLES[name][1]).arrow())
 

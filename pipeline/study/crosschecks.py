@@ -17,7 +17,7 @@ SHARE_TOLERANCE = 1e-3
 
 
 def check_references(table: InputTable, column: str, known: pd.Series | list[str], what: str) -> None:
-    unknown = (table[column] != "") & ~table[column].isin(known)
+    unknown = (table[column] != "") & (pd.Index(known, "str").unique().get_indexer(table[column]) < 0)
     for row in unknown.index[unknown][:30]:
         cure = suggestion(table[column][row], list(known)[:20_000]) + "Correct it, or delete the row."
         table.problems.append(table.problem(row, column, f"is not {what}", cure))

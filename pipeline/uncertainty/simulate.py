@@ -37,7 +37,7 @@ def simulate(model: Model, samples: int, seed: int, workers: int = 0, dask: str 
         model.note("warning", "Nothing was sampled: no input has a distribution.")
         return Simulation(pd.DataFrame(), pd.DataFrame())
     running = run_batches(plan, len(plan), workers, dask)
-    parts = list(tqdm(running, "Sampling", len(plan), leave=False, unit="batch", delay=1))
+    parts = list(tqdm(running, "Sampling", len(plan), leave=False, unit="batch", delay=1, disable=None))
     keys = np.concatenate([part.keys for part in parts])
     order = np.argsort(keys, kind="stable")
     summaries = {

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.provenance.arrays import Values
+from pipeline.provenance.arrays import Keys, Values
 
 #: The vector of a quantity that does not vary.
 CONSTANT = 0
@@ -30,6 +30,30 @@ SUMMARY = (
 )
 #: Shares of variance come from this many samples at most, which gives them to about 0.01.
 _SHARE_SAMPLES = 50_000
+_SORT_WHOLE_BELOW = 8_000
+
+
+def order_statistics(samples: Values, ranks: Keys) -> Values:
+    """Exactly np.sort(samples)[ranks], where the ranks in each row are close together.
+
+    The samples are in random order, so the first few show roughly where a row's ranks lie, and only
+    the samples in that window need sorting.
+    """
+    if len(samples) < _SORT_WHOLE_BELOW:
+        return np.sort(samples)[ranks]
+    pilot = np.sort(samples[: len(samples) // 32])
+    found = []
+    for own in ranks:
+        level = own.mean() / len(samples)
+        margin = 5 * sqrt(level * (1 - level) / len(pilot))
+        low, high = pilot[(np.array([level - margin, level + margin]).clip(0, 1) * (len(pilot) - 1)).astype(int)]
+        from_low = samples >= low
+        window = np.sort(samples[np.flatnonzero(from_low & (samples <= high))])
+        inside = own - (len(samples) - np.count_nonzero(from_low))
+        if inside.min() < 0 or inside.max() >= len(window):
+            return np.sort(samples)[ranks]
+        found.append(window[inside])
+    return np.array(found)
 
 
 class Vectors:
@@ -42,11 +66,11 @@ class Vectors:
         self._known: dict[Hashable, int] = {}
         self._bins: dict[int, Any] = {}
         self._drawn: dict[int, Values] = {}
-        spread = np.sqrt(count * LEVELS * (1 - LEVELS))
-        centre = LEVELS * (count - 1)
-        ranks = np.concatenate([centre, centre - spread, centre + spread]).clip(0, count - 1)
-        self._below = np.minimum(ranks.astype(int), count - 2)
-        self._beyond = ranks - self._below
+        # A percentile's error is half the span of the ranks that lie one binomial deviation about it.
+        spread = np.sqrt(count * LEVELS * (1 - LEVELS))[:, None] * [-1, 0, 1]
+        ranks = (LEVELS[:, None] * (count - 1) + spread).clip(0, count - 1)
+        below = np.minimum(ranks.astype(int), count - 2)
+        self._ranks, self._beyond = np.stack([below, below + 1], axis=-1), ranks - below
 
     def drawn(self, source: int, samples: Values) -> int:
         self._drawn[source] = samples
@@ -75,16 +99,12 @@ class Vectors:
         return len(self.samples) - 1
 
     def _summary(self, samples: Values) -> Values:
-        """A percentile's error is half the span of the ranks that lie one binomial deviation about it."""
-        ordered = np.sort(samples)
-        low = ordered[self._below]
-        points = low + (ordered[self._below + 1] - low) * self._beyond
-        least, most, mean = ordered[0], ordered[-1], ordered.sum() / self.count
-        ordered -= mean
-        sd = sqrt(np.einsum("i,i", ordered, ordered) / (self.count - 1))
-        return np.array(
-            [mean, *points[:3], sd, sd / sqrt(self.count), *(points[6:] - points[3:6]) / 2, least, most]
-        )
+        pairs = order_statistics(samples, self._ranks)
+        under, points, over = (pairs[..., 0] + (pairs[..., 1] - pairs[..., 0]) * self._beyond).T
+        mean = samples.sum() / self.count
+        centred = samples - mean
+        sd = sqrt(np.einsum("i,i", centred, centred) / (self.count - 1))
+        return np.array([mean, *points, sd, sd / sqrt(self.count), *(over - under) / 2, samples.min(), samples.max()])
 
     def _shares(self, samples: Values, sources: list[int]) -> dict[int, float]:
         """First-order Sobol indices: the variance of the means in equal bins of each input, less its bias."""

@@ -1,0 +1,148 @@
+"""Prints each ratio beside its target. Needs SCRAM on the PATH, and a Unix for the memory figures."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+from benchmarks import one_tree
+from benchmarks.portfolio import generate
+from pipeline.method.model import Model
+from pipeline.method.stages import compute
+from pipeline.study.folder import read_folder, shipped
+from pipeline.study.load import load_study
+from pipeline.uncertainty.simulate import simulate
+
+_SAMPLES = 1_000_000
+_TANKRISK = (sys.executable, "-m", "pipeline")
+# A child inherits its parent's peak memory, so each command is started from a small process.
+_MEASURE = """import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    gigabytes: float = 0.0
+
+
+def _process(*command: object) -> Callable[[], Cost]:
+    def measure() -> Cost:
+        seconds, memory = subprocess.check_output([sys.executable, "-c", _MEASURE, *map(str, command)]).split()
+        return Cost(float(seconds), int(memory) * (1 if sys.platform == "darwin" else 1024) / 1e9)
+
+    return measure
+
+
+def _call(function: Callable[[], object]) -> Callable[[], Cost]:
+    def measure() -> Cost:
+        start = time.perf_counter()
+        function()
+        return Cost(time.perf_counter() - start)
+
+    return measure
+
+
+def _side_by_side(rounds: int, *measures: Callable[[], Cost]) -> list[Cost]:
+    """The median cost of each, taken in turn so that a busy machine slows all alike."""
+    costs = [[measure() for measure in measures] for _ in range(rounds)]
+    return [Cost(*map(median, zip(*own, strict=True))) for own in zip(*costs, strict=True)]
+
+
+def _show(what: str, top: float, bottom: float, unit: str, target: str = "") -> None:
+    ratio = top / bottom
+    met = target and (ratio <= float(target[3:]) if target.startswith("<=") else ratio >= float(target[3:]))
+    verdict = f"{target:7} {'met' if met else 'MISSED'}" if target else ""
+    print(f"{what:52} {f'{top:.3g} / {bottom:.3g} {unit}':22} {ratio:6.2f}  {verdict}", flush=True)
+
+
+def sampling(work: Path, rounds: int) -> None:
+    study, xml = one_tree.write_study(work / "tree"), one_tree.write_scram_model(work / "tree.xml")
+    model = compute(Model(load_study(read_folder(study))))
+    scram, whole = _side_by_side(
+        rounds,
+        _process("scram", "--probability", "true", "--uncertainty", "true", "--num-trials", _SAMPLES, xml),
+        _process(*_TANKRISK, "run", study, "--db", work / "tree.duckdb", "--samples", _SAMPLES),
+    )
+    ours, numpy = _side_by_side(
+        3 * rounds, _call(partial(simulate, model, _SAMPLES, 1)), _call(partial(one_tree.by_hand, _SAMPLES, 1))
+    )
+    _show("1e6 samples: SCRAM / our sampling and summaries", scram.seconds, ours.seconds, "s", ">= 15")
+    _show("1e6 samples: ours / hand-written NumPy", ours.seconds, numpy.seconds, "s", "<= 1.5")
+    _show("1e6 samples: SCRAM / our whole process", scram.seconds, whole.seconds, "s")
+
+
+def scale(work: Path, rounds: int) -> None:
+    large, small = generate(work / "large", 10_000, 100_000), generate(work / "small", 1_000, 10_000)
+    large_db, small_db, shipped_db = (work / f"{name}.duckdb" for name in ("large", "small", "shipped"))
+
+    def fresh_run(study: Path, database: Path) -> Cost:
+        database.unlink(missing_ok=True)
+        return _process(*_TANKRISK, "run", study, "--db", database)()
+
+    run, floor, tenth, verify = _side_by_side(
+        rounds,
+        partial(fresh_run, large, large_db),
+        _process(sys.executable, "-m", "benchmarks.floor", large, large_db, work / "floor.duckdb"),
+        partial(fresh_run, small, small_db),
+        _process(*_TANKRISK, "verify", "--db", large_db),
+    )
+    _show("10,000 sites: run / floor", run.seconds, floor.seconds, "s", "<= 5")
+    _show("10,000 sites: peak memory / 4 GB", run.gigabytes, 4, "GB", "<= 1")
+    _show("10,000 / 1,000 sites: time", run.seconds, tenth.seconds, "s", "<= 12")
+    _show("10,000 / 1,000 sites: memory", run.gigabytes, tenth.gigabytes, "GB", "<= 12")
+    _show("10,000 / 1,000 sites: disk", large_db.stat().st_size / 1e6, small_db.stat().st_size / 1e6, "MB", "<= 12")
+    _show("10,000 sites: verify / run, time", verify.seconds, run.seconds, "s", "<= 1")
+    _show("10,000 sites: verify / run, memory", verify.gigabytes, run.gigabytes, "GB", "<= 1")
+
+    fresh_run(shipped("data"), shipped_db)
+    for name, pattern in (("a frequency", "frequency/{}/best/per_tank_year"), ("a pool fire", "outcomes/{}/best/CE10/DP1/per_year")):
+        many, few, bare = _side_by_side(
+            5 * rounds,
+            _process(*_TANKRISK, "explain", pattern.format(_flown_site(large)), "--db", large_db),
+            _process(*_TANKRISK, "explain", pattern.format("paff_final"), "--db", shipped_db),
+            _process(sys.executable, "-c", "import duckdb"),
+        )
+        _show(f"explain {name}: 10,000 sites / shipped study", many.seconds, few.seconds, "s", "<= 2")
+        _show(f"explain {name}: shipped study / import duckdb", few.seconds, bare.seconds, "s", "<= 3")
+
+
+def _flown_site(study: Path) -> str:
+    lines = [line for line in (study / "sites.csv").read_text().splitlines() if ",liquid," in line and ",airport_" in line]
+    return lines[len(lines) // 2].partition(",")[0]
+
+
+def sampled_memory(work: Path, rounds: int) -> None:
+    runs = [
+        _process(*_TANKRISK, "run", generate(work / f"s{n}", n, 1_000), "--db", work / f"s{n}.duckdb",
+                 "--samples", 20_000, "--workers", 1)
+        for n in (1_000, 100)
+    ]  # fmt: skip
+    many, few = _side_by_side(1, *runs)
+    _show("20,000 samples, 1,000 / 100 sites: memory", many.gigabytes, few.gigabytes, "GB")
+    _show("20,000 samples, 1,000 / 100 sites: time on one core", many.seconds, few.seconds, "s")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (sampling, scale, sampled_memory)}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", choices=list(parts))
+    parser.add_argument("--rounds", type=int, default=3)
+    options = parser.parse_args()
+    print(f"{os.cpu_count()} cores; medians of {options.rounds} rounds or more")
+    with tempfile.TemporaryDirectory() as work:
+        for name, part in parts.items():
+            if options.only in (None, name):
+                part(Path(work), options.rounds)
+
+
+if __name__ == "__main__":
+    main()
