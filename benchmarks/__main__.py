@@ -36,7 +36,9 @@ class Cost(NamedTuple):
 
 def _process(*command: object) -> Callable[[], Cost]:
     def measure() -> Cost:
-        seconds, memory = subprocess.check_output([sys.executable, "-c", _MEASURE, *map(str, command)]).split()
+        seconds, memory = subprocess.check_output(
+            [sys.executable, "-c", _MEASURE, *map(str, command)]
+        ).split()
         return Cost(float(seconds), int(memory) * (1 if sys.platform == "darwin" else 1024) / 1e9)
 
     return measure
@@ -73,7 +75,9 @@ def sampling(work: Path, rounds: int) -> None:
         _process(*_TANKRISK, "run", study, "--db", work / "tree.duckdb", "--samples", _SAMPLES),
     )
     ours, numpy = _side_by_side(
-        3 * rounds, _call(partial(simulate, model, _SAMPLES, 1)), _call(partial(one_tree.by_hand, _SAMPLES, 1))
+        3 * rounds,
+        _call(partial(simulate, model, _SAMPLES, 1)),
+        _call(partial(one_tree.by_hand, _SAMPLES, 1)),
     )
     _show("1e6 samples: SCRAM / our sampling and summaries", scram.seconds, ours.seconds, "s", ">= 15")
     _show("1e6 samples: ours / hand-written NumPy", ours.seconds, numpy.seconds, "s", "<= 1.5")
@@ -99,12 +103,21 @@ def scale(work: Path, rounds: int) -> None:
     _show("10,000 sites: peak memory / 4 GB", run.gigabytes, 4, "GB", "<= 1")
     _show("10,000 / 1,000 sites: time", run.seconds, tenth.seconds, "s", "<= 12")
     _show("10,000 / 1,000 sites: memory", run.gigabytes, tenth.gigabytes, "GB", "<= 12")
-    _show("10,000 / 1,000 sites: disk", large_db.stat().st_size / 1e6, small_db.stat().st_size / 1e6, "MB", "<= 12")
+    _show(
+        "10,000 / 1,000 sites: disk",
+        large_db.stat().st_size / 1e6,
+        small_db.stat().st_size / 1e6,
+        "MB",
+        "<= 12",
+    )
     _show("10,000 sites: verify / run, time", verify.seconds, run.seconds, "s", "<= 1")
     _show("10,000 sites: verify / run, memory", verify.gigabytes, run.gigabytes, "GB", "<= 1")
 
     fresh_run(shipped("data"), shipped_db)
-    for name, pattern in (("a frequency", "frequency/{}/best/per_tank_year"), ("a pool fire", "outcomes/{}/best/CE10/DP1/per_year")):
+    for name, pattern in (
+        ("a frequency", "frequency/{}/best/per_tank_year"),
+        ("a pool fire", "outcomes/{}/best/CE10/DP1/per_year"),
+    ):
         many, few, bare = _side_by_side(
             5 * rounds,
             _process(*_TANKRISK, "explain", pattern.format(_flown_site(large)), "--db", large_db),
@@ -116,7 +129,11 @@ def scale(work: Path, rounds: int) -> None:
 
 
 def _flown_site(study: Path) -> str:
-    lines = [line for line in (study / "sites.csv").read_text().splitlines() if ",liquid," in line and ",airport_" in line]
+    lines = [
+        line
+        for line in (study / "sites.csv").read_text().splitlines()
+        if ",liquid," in line and ",airport_" in line
+    ]
     return lines[len(lines) // 2].partition(",")[0]
 
 

@@ -59,7 +59,9 @@ def write_scram_model(path: Path) -> Path:
         + "".join(f'<define-sequence name="DP{number}"/>' for number in (3, 4, 5, 6, 11))
         + f'<initial-state><collect-expression><parameter name="f"/></collect-expression>{tree}</initial-state>'
         + "</define-event-tree><model-data>"
-        + "".join(f'<define-parameter name="{name}">{xml}</define-parameter>' for name, xml in parameters.items())
+        + "".join(
+            f'<define-parameter name="{name}">{xml}</define-parameter>' for name, xml in parameters.items()
+        )
         + "</model-data></opsa-mef>"
     )
     return path

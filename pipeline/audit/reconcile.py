@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.provenance.arrays import Keys
 from pipeline.provenance.graph import Graph
 from pipeline.provenance.output import Output
 from pipeline.study.table import InputTable
@@ -108,26 +107,17 @@ def _substitutions(graph: Graph, target: int, printed: dict[int, list[Any]]) -> 
 
 
 def _explanations(graph: Graph, figure: Any) -> list[dict[str, Any]]:
-    keys = graph.upstream([figure.key])
-    adjustable = np.array([not s.formula.expression and s.formula.column != "record" for s in graph.steps])
-    inputs = keys[adjustable[graph.step_numbers(keys)]][:_MOST_INPUTS]
-    whole, original = graph.extract(keys)
-    # Whatever rests on incident rows alone is fixed, however many they are.
-    small, kept = whole.extract(np.flatnonzero(whole.downstream(np.isin(original, inputs))))
-    original = original[kept]
+    small, original = graph.adjustable(figure.key)
+    [target] = np.flatnonzero(original == figure.key)
     found = []
-    for key in inputs:
-        needed = _solve(small, _index(original, key), _index(original, figure.key), figure)
+    for own in small.inputs[:_MOST_INPUTS]:
+        key, needed = original[own], _solve(small, own, target, figure)
         if needed is not None:
             value, unit = graph.values[key], graph.step_of(key).formula.unit
             found.append({"input_id": graph.id(key), "value": value, "needed": needed, "unit": unit})
     return sorted(
         found, key=lambda f: round(abs(f["needed"] - f["value"]) / (abs(f["needed"]) + abs(f["value"])), 9)
     )
-
-
-def _index(keys: Keys, key: int) -> int:
-    return int(np.flatnonzero(keys == key)[0])
 
 
 def _solve(graph: Graph, key: int, target: int, figure: Any) -> float | None:

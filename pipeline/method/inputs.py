@@ -68,9 +68,15 @@ class _Cells:
         if source.spec.field("document"):
             citation = source["document"] + " " + source["place"]
         unfounded = (citation == "") | citation.str.lower().str.startswith("assum")
-        basis = pd.Series("sourced", blank.index, "str").mask(unfounded, "assumed").mask(source.built_in, "default")
+        basis = (
+            pd.Series("sourced", blank.index, "str")
+            .mask(unfounded, "assumed")
+            .mask(source.built_in, "default")
+        )
         texts = {"file": source["source_file"], "sheet": source["source_sheet"], "basis": basis}
-        self.places = {name: _text(cells) for name, cells in (texts | {"source": citation, "reason": reason}).items()}
+        self.places = {
+            name: _text(cells) for name, cells in (texts | {"source": citation, "reason": reason}).items()
+        }
         self.places["line"] = pa.array(source["source_line"])
         self._described: dict[tuple[str, object], pa.Table] = {}
 
@@ -132,7 +138,9 @@ class _Cells:
 
     def _describe(self, column: str, texts: pd.Series) -> pa.Table:
         cells = {**self.places, "text": _text(texts), "column": _text(self.source.detail(column, "header"))}
-        cells["position"] = pa.array(np.nan_to_num(self.source.detail(column, "position")).astype(np.int32) + 1)
+        cells["position"] = pa.array(
+            np.nan_to_num(self.source.detail(column, "position")).astype(np.int32) + 1
+        )
         if marking := [text for text in self.assumed.unique() if column in assumed_columns(text)]:
             marked = pa.array(self.assumed.isin(marking) & ~self.source.built_in)
             cells |= {name: pc.if_else(marked, "assumed", cells[name]) for name in ("basis", "source")}

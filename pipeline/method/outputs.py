@@ -1,6 +1,7 @@
 """The model's tables as they are published."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,7 +50,8 @@ _PLACE = {
 
 def outputs(model: Model) -> Iterator[Output]:
     """One at a time, as they are large. The database has applicability as a view, over _members."""
-    yield from (output(model, name) for name in model.tables if name != "applicability")
+    for stage, names in model.stages.items():
+        yield from (replace(output(model, name), stage=stage) for name in names if name != "applicability")
     yield members(model)
 
 

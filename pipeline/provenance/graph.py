@@ -220,6 +220,22 @@ class Graph:
             small.add(step.formula, keys, links, self.values[keys])
         return small, original
 
+    def adjustable(self, key: int) -> tuple["Graph", Keys]:
+        """As `extract`, for one quantity and its inputs. What rests on rows alone, however many, is fixed."""
+        whole, original = self.extract(self.upstream([key]))
+        inputs = [
+            s.keys for s in whole.steps[1:] if not s.formula.expression and s.formula.column != "record"
+        ]
+        small, kept = whole.extract(
+            np.flatnonzero(whole.downstream(np.concatenate([nothing(0), *inputs]))), [len(whole) - 1]
+        )
+        return small, original[kept]
+
+    @property
+    def inputs(self) -> list[int]:
+        """The keys of an extracted graph's inputs."""
+        return [key for step in self.steps[1:] if not step.formula.expression for key in step.keys.tolist()]
+
     def vary(self, trials: Mapping[int, Values]) -> Values:
         """Every value in each of some trials, in which some quantities take the given values."""
         values = np.repeat(self.values[:, None], len(next(iter(trials.values()))), axis=1)

@@ -18,6 +18,7 @@ class Output:
     keys: list[str] = field(default_factory=list)
     #: The columns whose cells are quantities.
     quantities: list[str] = field(default_factory=list)
+    stage: str = ""
 
     def arrow(self) -> pa.Table:
         """The columns, with blank text and NaN as NULL."""

@@ -100,6 +100,7 @@ TABLES: dict[str, tuple[str, Columns]] = {
     }),
     "_tables": ("How the other tables relate to the quantities", {
         "name": ("VARCHAR", "The table"),
+        "stage": ("VARCHAR", "The stage of the method that makes it"),
         "keys": ("VARCHAR[]", "Its columns that go into ids"),
         "quantities": ("VARCHAR[]", "Its columns whose cells are quantities"),
         "digest": ("VARCHAR", "SHA-256 over its other columns, if it has any"),

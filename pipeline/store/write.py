@@ -57,9 +57,8 @@ def write(path: Path, results: Results, history: list[Row]) -> Row:
             _insert(connection, table.name, table.arrow())
             vouched_for = table.quantities and {*table.keys, *table.quantities} == set(table.columns)
             digest = None if vouched_for else seals.digest(connection, table.name, table.quantities)
-            listing.append(
-                {"name": table.name, "keys": table.keys, "quantities": table.quantities, "digest": digest}
-            )
+            row = {"name": table.name, "keys": table.keys, "quantities": table.quantities}
+            listing.append(row | {"stage": table.stage or None, "digest": digest})
         _insert_rows(connection, "_tables", listing)
 
         hashes = {name: seals.sha256(content) for name, content in sorted(results.files.items())}

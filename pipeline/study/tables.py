@@ -8,7 +8,12 @@ from pipeline.study.spec import Field, TableSpec
 STATES = ("liquid", "gas", "two_phase", "solid")
 ESTIMATES = ("lower", "best", "upper")
 FAILURE_MODES = ("seam_failure", "unzipping")
-CRITICAL_EVENTS = tuple(f"CE{number}" for number in range(1, 13))
+EVENT_NAMES = {
+    "CE1": "decomposition", "CE2": "explosion", "CE3": "materials set in motion by air",
+    "CE4": "materials set in motion by a liquid", "CE5": "start of fire", "CE6": "shell breach in the vapour phase",
+    "CE7": "shell breach in the liquid phase", "CE8": "leak from a liquid pipe", "CE9": "leak from a gas pipe",
+    "CE10": "catastrophic rupture", "CE11": "vessel collapse", "CE12": "roof collapse",
+}  # fmt: skip
 PHENOMENA = {
     "DP1": "pool fire", "DP2": "tank fire", "DP3": "jet fire", "DP4": "vapour cloud explosion",
     "DP5": "flash fire", "DP6": "toxic cloud", "DP7": "fire", "DP8": "missiles", "DP9": "overpressure",
@@ -53,7 +58,9 @@ def _needed(field: Field) -> Field:
 _SITE = Field("site_id", "id", "The site", needs="cell")
 _ANY_SITE = Field("site_id", "id", "The site; blank for every site")
 _REASON = Field("reason", "text", "Why, for the auditor", needs="cell")
-_EVENT = Field("critical_event", "category", "ARAMIS critical event", needs="cell", choices=CRITICAL_EVENTS)
+_EVENT = Field(
+    "critical_event", "category", "ARAMIS critical event", needs="cell", choices=tuple(EVENT_NAMES)
+)
 _QUANTITY = Field("quantity_id", "id", "The id of a quantity", needs="cell")
 _SOURCE = Field("source", "text", "Citation. Blank, or beginning with 'assumed', marks the row as assumed")
 _ASSUMED = Field("assumed", "text", "The columns of this row that are assumed, separated by spaces")

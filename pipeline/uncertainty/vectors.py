@@ -46,7 +46,9 @@ def order_statistics(samples: Values, ranks: Keys) -> Values:
     for own in ranks:
         level = own.mean() / len(samples)
         margin = 5 * sqrt(level * (1 - level) / len(pilot))
-        low, high = pilot[(np.array([level - margin, level + margin]).clip(0, 1) * (len(pilot) - 1)).astype(int)]
+        low, high = pilot[
+            (np.array([level - margin, level + margin]).clip(0, 1) * (len(pilot) - 1)).astype(int)
+        ]
         from_low = samples >= low
         window = np.sort(samples[np.flatnonzero(from_low & (samples <= high))])
         inside = own - (len(samples) - np.count_nonzero(from_low))
@@ -104,7 +106,9 @@ class Vectors:
         mean = samples.sum() / self.count
         centred = samples - mean
         sd = sqrt(np.einsum("i,i", centred, centred) / (self.count - 1))
-        return np.array([mean, *points, sd, sd / sqrt(self.count), *(over - under) / 2, samples.min(), samples.max()])
+        return np.array(
+            [mean, *points, sd, sd / sqrt(self.count), *(over - under) / 2, samples.min(), samples.max()]
+        )
 
     def _shares(self, samples: Values, sources: list[int]) -> dict[int, float]:
         """First-order Sobol indices: the variance of the means in equal bins of each input, less its bias."""

@@ -1,0 +1,187 @@
+"""The report: one HTML file that works offline. The templates hold its words; this gives them the data."""
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from pipeline.audit.explain import fetch
+from pipeline.provenance import ids
+from pipeline.provenance.expression import parse
+from pipeline.provenance.graph import Graph
+from pipeline.report import figures, swings
+from pipeline.report.destination import replacing
+from pipeline.report.numbers import Numbers, percent, printed, typeset
+from pipeline.report.selection import among, chosen_sites
+from pipeline.report.tables import Grid, Tables, words
+from pipeline.report.trees import SiteTree, read_trees
+from pipeline.store.database import Database, Row
+from pipeline.store.flat import load_graph
+from pipeline.study.tables import EVENT_NAMES
+
+#: A study of more sites gets a ranked overview, and detail only for the sites that are asked for.
+SITES_IN_FULL = 10
+SITES_RANKED = 100
+ROWS_LISTED = 200
+
+
+def write_report(database: Database, path: Path, sites: Sequence[str] = ()) -> None:
+    environment = Environment(
+        loader=PackageLoader("pipeline.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = Page(database, sites)
+    environment.filters |= {"typeset": typeset, "percent": percent, "printed": printed, "segment": ids.escape}
+    environment.globals |= {
+        "page": page,
+        "tables": page.tables,
+        "link": page.numbers.link,
+        "figures": figures,
+    }
+    environment.globals |= {"words": words, "among": among, "event_names": EVENT_NAMES, "swings": swings}
+    html = environment.get_template("report.html").render()
+    with replacing(path, database) as partial:
+        partial.write_text(html, "utf-8")
+
+
+class Page:
+    def __init__(self, database: Database, asked: Sequence[str]) -> None:
+        self.database, self.run, self.rows = database, database.run, database.rows
+        self.site_count, self.incident_count = (self.count(table) for table in ("sites", "incidents"))
+        self.sites = chosen_sites(database, asked) if asked or self.site_count <= SITES_IN_FULL else []
+        self.here = f"(site_id IS NULL OR {among('site_id', self.sites)})"
+        self.numbers = Numbers()
+        self.tables = Tables(database, self.numbers, self.sites)
+        [self.estimate] = database.column("SELECT min(estimate) FROM estimates")
+        self.most = ROWS_LISTED
+        self.next_table, self.next_figure = count(1).__next__, count(1).__next__
+
+    def count(self, rows: str) -> int:
+        return int(self.database.column(f"SELECT count(*) FROM {rows}")[0])
+
+    def lineage(self) -> Markup:
+        return self.numbers.lineage(self.database)
+
+    def overview(self) -> Grid:
+        """The sites in the order of their failure frequency, and those asked for wherever they rank."""
+        chosen = "estimate = (SELECT min(estimate) FROM estimates)"
+        ranked = self.rows(f"""
+            SELECT site_id, name, row_number() OVER (ORDER BY per_site_year DESC NULLS LAST, site_id) AS rank
+            FROM frequency JOIN sites USING (site_id) WHERE {chosen}
+            QUALIFY rank <= {SITES_RANKED} OR {among("site_id", self.sites)} ORDER BY rank""")
+        tables = Tables(self.database, self.numbers, [row["site_id"] for row in ranked])
+        worst = "fill = 1 QUALIFY row_number() OVER (PARTITION BY site_id ORDER BY escaped DESC, failure_mode) = 1"
+        columns = [
+            ("Incidents that apply", "incident_counts", "applicable", "true"),
+            ("Failures per tank-year", "frequency", "per_tank_year", chosen),
+            ("Failures per year", "frequency", "per_site_year", chosen),
+            ("Aircraft impacts per year", "aircraft_sites", "per_year", "true"),
+            ("Escapes from a full tank (%)", "overtopping", "escaped", worst),
+            (
+                "Pool fires per year",
+                "outcomes",
+                "per_year",
+                f"{chosen} AND critical_event = 'CE10' AND phenomenon = 'DP1'",
+            ),
+        ]
+        rows: list[list[Any]] = [
+            [f"{row['rank']}.", Markup("{}<small>{}</small>").format(row["site_id"], row["name"] or "")]
+            for row in ranked
+        ]
+        for header, table, column, where in columns:
+            found = {
+                r["site_id"]: r
+                for r in self.rows(f"FROM {table} WHERE {among('site_id', tables.sites)} AND {where}")
+            }
+            for cells, site in zip(rows, tables.sites, strict=True):
+                cells.append(tables.link(table, found.get(site), column, header))
+        return Grid(["Rank", "Site", *(column[0].removesuffix(" (%)") for column in columns)], 2, rows)
+
+    def verdicts(self, site: str) -> list[Row]:
+        """Each with some of its incidents' ids."""
+        return self.rows(f"""
+            SELECT v.*, coalesce(m.first, [substr(incident_group, 6)]) AS first FROM verdicts v
+            LEFT JOIN (
+                SELECT incident_group, min(incident_id, 6) AS first FROM _members
+                WHERE incident_id NOT IN (SELECT incident_id FROM judgements WHERE {among("site_id", [site])}) GROUP BY 1
+            ) m USING (incident_group)
+            WHERE {among("site_id", [site])} AND incidents > 0
+            ORDER BY weight DESC, incidents DESC, incident_group LIMIT {ROWS_LISTED}""")
+
+    def density_figure(self, site: str) -> str:
+        """Drawn with the stored formula, and with the parameters that the site's densities used."""
+        row = self.tables.rows("aircraft", site)[0]
+        wanted = self.tables.id("aircraft", row, "density_per_km2")
+        key = self.database.find(wanted + ids.COMPUTED) or self.database.find(wanted) or 0
+        quantities, links = fetch(self.database, [key], 0, None)
+        values = {link["symbol"]: quantities[link["input"]]["value"] for link in links[key]}
+        formula = parse(quantities[key]["formula"])
+        paths = self.tables.rows("approach_geometry", site)
+        return figures.crash_density(
+            paths, lambda r, theta: formula(values | {"distance_km": r, "angle_deg": theta})
+        )
+
+    @cached_property
+    def trees(self) -> list[SiteTree]:
+        found = read_trees(self.database, self.sites)
+        return sorted(found, key=lambda tree: (self.sites.index(tree.site_id), int(tree.critical_event[2:])))
+
+    def leaves(self, tree: SiteTree) -> dict[str, Row]:
+        where = f"{among('estimate', [self.estimate])} AND {among('critical_event', [tree.critical_event])}"
+        return {row["path"]: row for row in self.tables.rows("leaves", tree.site_id, where)}
+
+    def probability(self, tree: SiteTree, text: str) -> Markup:
+        """A branch's probability, with a link to the input in place of each symbol."""
+        parts = re.split(r"([a-z]\w*)", text.strip("()").replace("-", "−"))
+        inputs = [tree.symbols.get(part) for part in parts]
+        return Markup("").join(
+            self.numbers.link(x["quantity_id"], x["value"]) if x else p
+            for p, x in zip(parts, inputs, strict=True)
+        )
+
+    @cached_property
+    def _graph(self) -> Graph:
+        return load_graph(self.database)
+
+    def headlines(self, site: str) -> list[tuple[str, str, int]]:
+        """The name, id and key of the site's chief results, in the order in which they are computed."""
+        keys = ids.join(ids.escape(site), self.estimate)
+        named = {
+            "Failures per tank-year": f"frequency/{keys}/per_tank_year",
+            "Aircraft impacts per year": f"aircraft_sites/{ids.escape(site)}/per_year",
+            "Pool radius after a full tank unzips, m": f"overtopping/{ids.escape(site)}/unzipping/1.0/pool_radius_m",
+            "Vapour cloud explosions per year": f"outcomes/{keys}/CE10/DP4/per_year",
+            "Pool fires per year": f"outcomes/{keys}/CE10/DP1/per_year",
+        }
+        return [
+            (name, text, key) for name, text in named.items() if (key := self.database.find(text)) is not None
+        ]
+
+    def tornado(self, site: str) -> tuple[str, str]:
+        """The result that it shows, and the picture, which is blank if nothing moves that result."""
+        headlines = self.headlines(site)
+        name, _, key = headlines[-1] if "CE10" in headlines[-1][1] else headlines[0]
+        found = swings.swings(self.database, self._graph, key)
+        return name, figures.tornado(found) if found else ""
+
+    def assumptions(self) -> list[Row]:
+        """The assumed and default numbers and flags that some result rests on, but for those of other sites."""
+        segments = among("site", map(ids.escape, self.sites))
+        return self.rows(f"""
+            WITH own AS (
+                SELECT *, string_split(quantity_id, '/') AS parts,
+                       CASE WHEN parts[1] = 'parameters' THEN parts[3] ELSE parts[2] END AS site
+                FROM quantities WHERE key IN (SELECT key FROM _cells WHERE basis <> 'sourced')
+                AND value IS NOT NULL AND key IN (SELECT input FROM _links)
+            )
+            SELECT *, count(*) OVER () AS total FROM own
+            WHERE parts[1] = 'incidents' OR {segments} OR site NOT IN (SELECT _segment(site_id) FROM sites)
+            ORDER BY parts[1] = 'incidents' AND {self.incident_count > ROWS_LISTED}, basis, quantity_id LIMIT {ROWS_LISTED}""")

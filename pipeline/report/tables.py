@@ -1,0 +1,97 @@
+"""Result tables for the page, in which every number is a link."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pipeline.provenance import ids
+from pipeline.report.numbers import Numbers, percent
+from pipeline.report.selection import among
+from pipeline.store.database import Database, Row, literal
+from pipeline.study.tables import ESTIMATES, PHENOMENA
+
+_KEY_HEADERS = {"site_id": "Site", "year": "Traffic of", "direction": "From", "critical_event": "Event"}
+#: Ends the header of a column of fractions that is shown as percentages.
+PERCENT = " (%)"
+
+
+@dataclass
+class Grid:
+    """The first `labels` cells of a row name it; the others are numbers."""
+
+    headers: list[str]
+    labels: int
+    rows: list[list[Any]]
+
+
+def words(key: str, value: Any) -> str:
+    """A key as a reader would say it."""
+    if key == "fill":
+        return percent(value)
+    if key == "phenomenon":
+        return f"{PHENOMENA[value].capitalize()} ({value})" if value in PHENOMENA else "Safe"
+    return "" if value is None else str(value) if key.endswith("_id") else str(value).replace("_", " ")
+
+
+class Tables:
+    def __init__(self, database: Database, numbers: Numbers, sites: list[str]) -> None:
+        self.database, self.numbers, self.sites = database, numbers, sites
+        self.keys = {row["name"]: row["keys"] for row in database.rows("FROM _tables")}
+
+    def id(self, table: str, row: Row, column: str) -> str:
+        return ids.join(
+            table, *(ids.escape(row[key]) for key in self.keys[table] if row[key] is not None), column
+        )
+
+    def link(self, table: str, row: Row | None, column: str, header: str = "") -> Any:
+        if row is None or row[column] is None:
+            return self.numbers.link("", None)
+        text = percent(row[column]) if header.endswith(PERCENT) else ""
+        return self.numbers.link(self.id(table, row, column), row[column], text)
+
+    def rows(self, table: str, site: str | None = None, where: str = "true") -> list[Row]:
+        """The rows of one site or of all the page's, in the order in which a reader expects them."""
+        keys = self.keys[table]
+        if "site_id" in keys:
+            where = f"({where}) AND " + (
+                f"site_id = {literal(site)}" if site else among("site_id", self.sites)
+            )
+        orders = {
+            "site_id": self.sites,
+            "estimate": ESTIMATES,
+            "phenomenon": list(PHENOMENA),
+            "cause": ["tank_failure"],
+        }
+        order = [
+            f"list_position([{', '.join(map(literal, orders[key]))}]::VARCHAR[], {key})" if key in orders
+            else f'"{key}"' + " DESC" * (key == "fill")
+            for key in keys
+        ]  # fmt: skip
+        return self.database.rows(f"FROM {table} WHERE {where} ORDER BY {', '.join(order)}")
+
+    def grid(self, table: str, columns: Mapping[str, str], site: str | None = None, where: str = "true",
+             across: str = "", without: tuple[str, ...] = ()) -> Grid:  # fmt: skip
+        """`columns` gives each one's header. The first is spread over the values of the key `across`."""
+        rows = self.rows(table, site, where)
+        labels = [key for key in self.keys[table] if key not in (across, *without, "site_id" if site else "")]
+        lines: dict[tuple[str, ...], dict[Any, Row]] = {}
+        for row in rows:
+            lines.setdefault(tuple(words(key, row[key]) for key in labels), {})[row.get(across)] = row
+        (first, title), *others = columns.items()
+        spread = list(dict.fromkeys(row.get(across) for row in rows))
+        headers = [_KEY_HEADERS.get(key, key.replace("_", " ").capitalize()) for key in labels]
+        headers += [f"{title}, {words(across, value)}" if across else title for value in spread]
+        body = [
+            [
+                *names,
+                *(self.link(table, own.get(value), first, title) for value in spread),
+                *(
+                    self.link(table, own.get("best", next(iter(own.values()))), c, header)
+                    for c, header in others
+                ),
+            ]
+            for names, own in lines.items()
+        ]
+        return Grid(
+            [h.replace(PERCENT, "") for h in (*headers, *(header for _, header in others))], len(labels), body
+        )

@@ -1,0 +1,138 @@
+// The panel that opens a number's derivation. The address after # is the quantity's id.
+
+const lineage = JSON.parse(document.getElementById("lineage").textContent);
+const byId = new Map(Object.values(lineage.nodes).map((node) => [node.id, node]));
+const panel = document.getElementById("panel");
+const EVIDENCE = {
+  matched: "Rule that matches", not_matched: "Rule that does not match", undecided: "Rule left undecided by a blank",
+  computed: "Computed value that it replaces", cell: "Cell of an incident", grouped_by: "Grouped by",
+  site: "Cell of the site", branch: "Branch of the tree", kind: "Kind of rule",
+};
+let opener = null;
+let trail = [];
+
+function valueOf(node) {
+  const { unit } = lineage.kinds[node.kind];
+  if (node.value === null || node.id.endsWith("/record")) return node.cell.text ?? node.id.split("/")[1];
+  if (unit === "yes/no") return node.value ? "yes" : "no";
+  return showNumber(node.value) + (["", "fraction", "ratio"].includes(unit) ? "" : ` ${unit}`);
+}
+
+function linkTo(node, text) {
+  const link = element("a", "n", text);
+  link.href = "#" + node.id.split("/").map(encodeURIComponent).join("/");
+  return link;
+}
+
+function formula(node, kind) {
+  const inputs = node.inputs ?? {};
+  const symbol = (name) => element("i", "", name.replaceAll("_", " "));
+  const filled = (term, outer) => typeset(kind.body, (name, binding) => {
+    const input = lineage.nodes[inputs[name].keys[term]];
+    const text = showNumber(input.value);
+    const needsBrackets = (input.value < 0 && binding > 3) || (text.includes("×") && binding > 6);
+    const number = linkTo(input, text);
+    return element("span", "number", needsBrackets ? ["(", number, ")"] : number);
+  }, outer);
+  const [first] = Object.values(inputs).filter((group) => group.operand);
+  let symbols = typeset(kind.body, symbol);
+  let numbers = first && filled(0, 0);
+  if (kind.aggregate) {
+    const terms = [...(first?.keys ?? []).map((_, i) => filled(i, 4)), ...(first && first.total > first.keys.length ? ["…"] : [])];
+    symbols = kind.aggregate === "SUM" ? ["Σ ", symbols] : ["min(", symbols, ")"];
+    numbers = kind.aggregate === "SUM" ? listOf(terms.length ? terms : ["0"], " + ") : ["min(", listOf(terms, ", "), ")"];
+  }
+  return [
+    element("h4", "", "Formula"), element("div", "math", symbols),
+    numbers && [element("h4", "", "With the numbers put in"), element("div", "math", numbers, " = ", element("b", "number", showNumber(node.value)))],
+    element("p", "", `Source: ${kind.source}`),
+  ];
+}
+
+function cell({ place, text, basis, source, reason, file }) {
+  return [
+    element("h4", "", "Input"), element("p", "place", place),
+    text && element("p", "", "The cell reads: ", element("code", "", text)),
+    element("p", "", `Basis: ${basis}`), source && source !== basis && element("p", "", `Source: ${source}`),
+    reason && element("p", "", `Reason: ${reason}`),
+    element("small", "", "SHA-256 of the file: ", element("code", "", lineage.files[file])),
+  ];
+}
+
+function inputList(node, operand, title) {
+  const groups = Object.entries(node.inputs ?? {}).filter(([, group]) => group.operand === operand);
+  const items = groups.map(([symbol, { keys, total }]) => {
+    const name = (!operand && EVIDENCE[symbol]) || symbol.replaceAll("_", " ");
+    const rows = [...new Set(keys)].map((key) => lineage.nodes[key]).map((input) =>
+      element("li", "", element("i", "", name), ": ", linkTo(input, valueOf(input)),
+        element("small", "", input.id, input.cell && input.cell.basis !== "sourced" && ` (${input.cell.basis})`)));
+    return [rows, total > keys.length && element("li", "", `and ${showNumber(total - keys.length, 9)} more, in the database`)];
+  });
+  return groups.length > 0 && [element("h4", "", title), element("ul", "", items)];
+}
+
+function button(text, action) {
+  const made = element("button", "", text);
+  made.addEventListener("click", action);
+  return made;
+}
+
+function show(node) {
+  const kind = lineage.kinds[node.kind];
+  if (trail.at(-2) === node) trail.pop();
+  else if (trail.at(-1) !== node) trail.push(node);
+  const [mean, low, median, high] = (node.spread ?? []).map((value) => showNumber(value, 3));
+  panel.replaceChildren(element("div", "",
+    element("div", "bar", trail.length > 1 && button("Back", () => history.back()), button("Close", close)),
+    element("h3", "", kind.meaning), element("p", "value", valueOf(node)),
+    element("p", "id", linkTo(node, element("code", "", node.id))),
+    mean && element("p", "", `Monte Carlo: mean ${mean}, median ${median}, 90% between ${low} and ${high}`),
+    node.cell ? cell(node.cell) : formula(node, kind),
+    inputList(node, true, "Inputs"), inputList(node, false, "Decided by")));
+  panel.hidden = false;
+  panel.scrollTop = 0;
+}
+
+function nodeAt(hash) {
+  try { return byId.get(decodeURIComponent(hash.slice(1))); } catch { return undefined; }
+}
+
+function openFrom(link) {
+  opener?.classList.remove("open");
+  opener = link;
+  link.classList.add("open");
+  trail = [];
+  history.replaceState(null, "", link.hash);
+  show(nodeAt(link.hash));
+  link.scrollIntoView({ block: "nearest", inline: "nearest" });
+}
+
+function close() {
+  opener?.focus({ preventScroll: true });
+  opener?.classList.remove("open");
+  panel.hidden = true;
+  history.replaceState(null, "", "#");
+}
+
+function followAddress() {
+  const node = nodeAt(location.hash);
+  if (!node) return;
+  show(node);
+  panel.focus({ preventScroll: true });
+}
+
+const page = document.querySelector("main");
+// Only the keyboard opens on focus: the panel shifts the page, which would make a click miss.
+page.addEventListener("focusin", ({ target }) => target.matches("a.n:focus-visible") && openFrom(target));
+page.addEventListener("click", (event) => {
+  const link = event.target.closest("a.n");
+  if (!link || event.ctrlKey || event.metaKey) return;
+  event.preventDefault();
+  openFrom(link);
+  panel.focus({ preventScroll: true });
+});
+addEventListener("keydown", ({ key }) => key === "Escape" && !panel.hidden && close());
+addEventListener("hashchange", followAddress);
+const linked = [...page.querySelectorAll("a.n")].find((link) => nodeAt(link.hash) === nodeAt(location.hash));
+if (linked) openFrom(linked);
+else followAddress();

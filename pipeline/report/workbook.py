@@ -1,0 +1,218 @@
+"""The study as a workbook: inputs as cells, and every result as a live formula over them."""
+
+from collections.abc import Iterable
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from xlsxwriter import Workbook
+from xlsxwriter.exceptions import FileCreateError
+
+from pipeline.errors import refusal
+from pipeline.provenance import ids
+from pipeline.provenance.arrays import NONE
+from pipeline.provenance.graph import Formula, Step
+from pipeline.report import excel
+from pipeline.report.layout import Block, lay_out
+from pipeline.report.selection import among
+from pipeline.store.database import Database
+from pipeline.store.flat import load_graph
+
+MOST_SITES = 200
+MOST_ROWS = 1_048_000
+_WIDTH = 24
+_NUMBER = {"num_format": "[=0]0;[<0.001]0.00E+00;General", "align": "right"}
+_STYLES: dict[str, dict[str, Any]] = {
+    "title": {"bold": True, "font_size": 13},
+    "note": {"italic": True},
+    "prose": {"text_wrap": True, "valign": "top"},
+    "about": {
+        "text_wrap": True,
+        "valign": "top",
+        "font_size": 9,
+        "font_color": "#444444",
+        "bg_color": "#F3F6F9",
+    },
+    "name": {"bold": True, "bottom": 1, "bg_color": "#DCE6F0", "text_wrap": True},
+    "text": {"num_format": "@"},
+    "key": {"align": "left"},
+    "result": _NUMBER,
+    "input": _NUMBER
+    | {"bg_color": "#FFF8D6", "font_color": "#0000C0", "border": 1, "border_color": "#B8A94C"},
+    "fixed": _NUMBER | {"italic": True, "bg_color": "#E8E8E8"},
+}
+_VERDICTS = "Fixed: which rules match. The weights of the rules and judgements that match are live."
+_NOTES = {
+    "incidents": "Fixed: editing an incident here does not decide the rules again.",
+    "sites": "Fixed: cells in grey italics, which only rules read or which chose a formula. A blank cell feeds nothing.",
+    "rules": _VERDICTS,
+    "verdicts": _VERDICTS,
+    "approach_geometry": "Fixed: headings, bearings and distances from coordinates, which need a geodesy library.",
+    "site_trees": "Fixed: the shape of each tree. Its probabilities are live.",
+}
+
+
+def write_workbook(database: Database, path: Path, sites: list[str]) -> None:
+    if len(sites) > MOST_SITES:
+        raise refusal(
+            f"A workbook holds at most {MOST_SITES} sites, not {len(sites):,}", "Choose some with --site."
+        )
+    try:
+        with Workbook(path) as book:
+            _Writer(database, book, sites).write()
+    except FileCreateError as error:
+        raise error.args[0] from error
+
+
+class _Writer:
+    def __init__(self, database: Database, book: Workbook, sites: list[str]) -> None:
+        self.database, self.book, self.sites = database, book, sites
+        self.graph = load_graph(database)
+        self.blocks, self.cells = lay_out(database, self.graph, sites)
+        if any(block.first_row + len(block.frame) > MOST_ROWS for block in self.blocks):
+            raise refusal(
+                "The study has more rows than a sheet holds", "Choose fewer sites, or use: export csv"
+            )
+        self.styles = {name: book.add_format(style) for name, style in _STYLES.items()}
+        self.operands = self.graph.mask(
+            np.concatenate([x.keys for s in self.graph.steps for x in s.operands.values()])
+        )
+        self.firsts = np.array([step.first for step in self.graph.steps])
+
+    def write(self) -> None:
+        self._read_me(self.book.add_worksheet("Read me"))
+        for block in self.blocks:
+            sheet = self.book.get_worksheet_by_name(block.sheet) or self._sheet(block.sheet, block.is_input)
+            self._header(sheet, block)
+            self._rows(sheet, block)
+        chosen = among("split_part(quantity_id, '/', 2)", map(ids.escape, self.sites))
+        self._fixed("Uncertainty", "Fixed: Monte Carlo results, which do not follow edits to the inputs.",
+                    f"FROM uncertainty WHERE {chosen} OR quantity_id LIKE 'parameters/%' ORDER BY 1")  # fmt: skip
+        here = among("site_id", self.sites)
+        self._fixed(
+            "Findings", "Fixed: the findings of the run.", f"FROM findings WHERE site_id IS NULL OR {here}"
+        )
+
+    def _sheet(self, name: str, is_input: bool) -> Any:
+        sheet = self.book.add_worksheet(name)
+        sheet.set_tab_color("#E0C000" if is_input else "#4A7BB0")
+        sheet.set_column(0, 60, _WIDTH)
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        return sheet
+
+    def _text(self, sheet: Any, row: int, column: int, text: str, style: str = "text") -> None:
+        if text.startswith("<r>"):  # XlsxWriter would take it for its own markup
+            sheet.write_rich_string(row, column, text[:1], self.styles[style], text[1:], self.styles[style])
+        elif text:
+            sheet.write_string(row, column, text, self.styles[style])
+        else:
+            sheet.write_blank(row, column, None, self.styles[style])
+
+    def _plain(self, sheet: Any, row: int, column: int, cell: Any, style: str) -> None:
+        if isinstance(cell, str):
+            self._text(sheet, row, column, cell)
+        elif not pd.isna(cell):
+            sheet.write_number(row, column, float(cell), self.styles[style])
+
+    def _read_me(self, sheet: Any) -> None:
+        run = self.database.run
+        sheet.set_column(0, 0, 22)
+        sheet.set_column(1, 1, 100)
+        sheet.fit_to_pages(1, 0)
+        self._text(sheet, 0, 0, run["title"], "title")
+        lines = [
+            ("Input", "input", "A boxed cell is an input. Change it, and every result that rests on it follows."),
+            ("Result", "result", "A live formula. Its meaning, formula, source and unit stand above its column."),
+            ("Fixed", "fixed", "In grey italics: rule verdicts, the choice of formulas, geodesy, Monte Carlo results and "
+                               "any formula too long for a cell. To change these, edit the study and run tankrisk again."),
+            ("Blank", "key", "Not assessed, which is not zero. Filling a blank input here has no effect."),
+            ("Yes and no", "key", "These are 1 and 0. Fractions run from 0 to 1."),
+            ("Ids", "key", "A number's id is its table, its row's keys and its column, joined by /."),
+            ("[ours]", "key", "A step that the publications leave open, and that tankrisk defines."),
+            ("Run", "key", f"{run['started_at']}; {run['versions']}"),
+            ("Fingerprint", "key", run["fingerprint"]),
+        ]  # fmt: skip
+        for row, (name, style, text) in enumerate(lines, 2):
+            self._text(sheet, row, 0, name, style)
+            self._text(sheet, row, 1, text, "prose")
+            sheet.set_row(row, 15 * ceil(len(text) / 100))
+        for row, block in enumerate(self.blocks, len(lines) + 3):
+            sheet.write_url(row, 0, f"internal:'{block.sheet}'!A{block.top + 1}", string=block.name)
+            self._text(sheet, row, 1, f"{'Input' if block.is_input else 'Result'}: {block.meaning}", "prose")
+
+    def _header(self, sheet: Any, block: Block) -> None:
+        self._text(sheet, block.top, 0, f"{block.name}: {block.meaning}", "title")
+        self._text(sheet, block.top, 4, _NOTES.get(block.name, ""), "note")
+        formulas = [block.quantities.get(column, (None, []))[1] for column in block.frame]
+        for row, (label, part) in enumerate(
+            (("Meaning", "meaning"), ("Formula", "expression"), ("Source", "source"), ("Unit", "unit")),
+            block.top + 1,
+        ):
+            texts = [label, *(_about(own, part, block.is_input) for own in formulas[1:])]
+            for column, text in enumerate(texts):
+                self._text(sheet, row, column, text, "about")
+            lines = max(sum(ceil(len(line) / (_WIDTH + 1)) for line in text.splitlines()) for text in texts)
+            sheet.set_row(row, min(400, 12.5 * lines + 3), options={"hidden": not any(texts[1:])})
+        for column, name in enumerate(block.frame):
+            self._text(sheet, block.first_row - 1, column, name, "name")
+            if name in ("path", "description", "reason", "when", "source", "name"):
+                sheet.set_column(column, column, 2 * _WIDTH)
+        if block.is_input:
+            sheet.freeze_panes(block.first_row, 1)
+        if block.name == "parameters":  # each row has its own meaning and unit
+            width, keys = len(block.frame.columns), block.quantities["value"][0]
+            for column, part in enumerate(("unit", "meaning"), width):
+                self._text(sheet, block.first_row - 1, column, part, "name")
+                for row, key in enumerate(keys, block.first_row):
+                    self._text(sheet, row, column, getattr(self._step(key).formula, part))
+
+    def _step(self, key: int) -> Step:
+        return self.graph.steps[np.searchsorted(self.firsts, key, "right") - 1]
+
+    def _rows(self, sheet: Any, block: Block) -> None:
+        for column, name in enumerate(block.frame):
+            if name in block.quantities:
+                for row, key in enumerate(block.quantities[name][0].tolist(), block.first_row):
+                    if key != NONE and not np.isnan(self.graph.values[key]):
+                        self._quantity(sheet, row, column, key)
+            else:
+                for row, cell in enumerate(block.frame[name].tolist(), block.first_row):
+                    self._plain(sheet, row, column, cell, "key")
+
+    def _quantity(self, sheet: Any, row: int, column: int, key: int) -> None:
+        step, value = self._step(key), float(self.graph.values[key])
+        if not step.formula.expression:
+            live = self.operands[key] and step.formula.column != "record" and step.formula.table != "runways"
+            sheet.write_number(row, column, value, self.styles["input" if live else "fixed"])
+            return
+        own = np.array([key - step.first])
+        inputs = {
+            s: [self.cells[k] for k in links.of(own).keys.tolist()] for s, links in step.operands.items()
+        }
+        try:
+            text = excel.formula(step.expression, inputs, sheet.name)
+            sheet.write_formula(row, column, text, self.styles["result" if inputs else "fixed"], value)
+        except excel.NoEquivalent:
+            sheet.write_number(row, column, value, self.styles["fixed"])
+
+    def _fixed(self, name: str, note: str, query: str) -> None:
+        rows = self.database.rows(query)
+        if rows:
+            sheet = self._sheet(name, False)
+            self._text(sheet, 0, 0, note, "title")
+            sheet.freeze_panes(2, 0)
+            for column, header in enumerate(rows[0]):
+                sheet.set_column(column, column, {"quantity_id": 90, "message": 130}.get(header, 16))
+                self._text(sheet, 1, column, header, "name")
+                for row, cells in enumerate(rows, 2):
+                    self._plain(sheet, row, column, cells[header], "fixed")
+
+
+def _about(formulas: Iterable[Formula], part: str, is_input: bool) -> str:
+    texts = list(dict.fromkeys(getattr(formula, part) for formula in formulas))
+    if len(texts) > 1 and is_input and part in ("meaning", "unit"):
+        return "By row"
+    return "\nor ".join(filter(None, texts[:5])) + "\nand others" * (len(texts) > 5)
