@@ -147,7 +147,7 @@ def _in_words(model: Model, outcomes: np.ndarray) -> dict[str, str]:
     return {
         "rules": ", ".join(matched["rule_id"]),
         "undecided": ", ".join(undecided["rule_id"]),
-        "reason": "; ".join(matched["reason"]) or "No rule matches",
+        "reason": ". ".join(matched["reason"].str.rstrip(".")) or "No rule matches",
     }
 
 

@@ -78,14 +78,14 @@ class _Cells:
             name: _text(cells) for name, cells in (texts | {"source": citation, "reason": reason}).items()
         }
         self.places["line"] = pa.array(source["source_line"])
-        self._described: dict[tuple[str, object], pa.Table] = {}
+        self._described: dict[str, pa.Table] = {}
 
     def add_records(self) -> None:
         """One quantity, worth 1, that stands for each row as a whole."""
         formula = Formula(self.table.name, "record", "", "", f"A row of the {self.table.name}")
         rows = np.arange(len(self.table))
         texts = self.source[self.source.spec.record]
-        self.table.cells["record"] = self._leaves(formula, rows, self.table.keys[-1], texts, 1.0)
+        self.table.cells["record"] = self._leaves(formula, rows, self.source.spec.record, texts, 1.0)
 
     def add(self, field: Field) -> None:
         name, source = field.name, self.source
@@ -130,10 +130,9 @@ class _Cells:
     def _leaves(self, formula: Formula, rows: Keys, column: str, texts: pd.Series, values: object) -> Keys:
         keys = self.table.add(formula, rows, {}, values)
         if len(rows):
-            if (column, texts.name) not in self._described:
-                self._described = {(column, texts.name): self._describe(column, texts)}
-            cells = self._described[column, texts.name]
-            self.model.cells.append(cells.take(rows).append_column("key", pa.array(keys)))
+            if column not in self._described:
+                self._described = {column: self._describe(column, texts)}
+            self.model.cells.append(self._described[column].take(rows).append_column("key", pa.array(keys)))
         return keys
 
     def _describe(self, column: str, texts: pd.Series) -> pa.Table:

@@ -116,7 +116,7 @@ def crash_density(paths: list[Row], density: Callable[[Any, Any], Any]) -> Figur
     powers = np.log10(np.maximum(density(distance, angle), 1e-300))
     bands = axes.contourf(along, across, powers, range(-18, 1, 2), cmap="Blues", extend="both", alpha=0.55)
     lines = axes.contour(bands, colors=_GREY, linewidths=0.5, linestyles="solid")
-    spots = [(reach * 0.93 * np.cos(a), reach * 0.93 * np.sin(a)) for a in np.radians([22, 68, 115, 160])]
+    spots = [(reach * 0.82 * np.cos(a), reach * 0.82 * np.sin(a)) for a in np.radians([22, 68, 108, 152])]
     axes.clabel(lines, fmt=lambda power: _power(10.0**power), fontsize=8.5, manual=spots, colors="black")
     for row, marker in zip(paths[:8], "os^DvP<X", strict=False):
         theta = np.radians(abs(row["angle_deg"]))

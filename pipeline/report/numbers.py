@@ -5,7 +5,7 @@ import re
 from typing import Any
 from urllib.parse import quote
 
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from pipeline.audit.explain import cell_place, fetch
 from pipeline.provenance import ids
@@ -21,7 +21,7 @@ _MOST_INPUTS = 40
 def typeset(value: float, digits: int = 3) -> str:
     """5e-9 as 5 × 10⁻⁹."""
     text = ids.show(value, digits)
-    return printed(f"{float(text):,.0f}" if abs(value) >= 10_000 and "e" not in text else text)
+    return printed(f"{float(text):,.0f}" if abs(value) >= 1_000 and "e" not in text else text)
 
 
 def printed(text: str) -> str:
@@ -43,7 +43,8 @@ class Numbers:
             return Markup('<span class="none">not assessed</span>')
         self.linked.add(quantity_id)
         text = text or (("yes" if value else "no") if isinstance(value, bool) else typeset(value))
-        return Markup('<a class="n" href="#{}">{}</a>').format(quote(quantity_id), text)
+        shown = Markup(re.sub("[⁻⁰¹²³⁴-⁹]+$", r'<span class="power">\g<0></span>', str(escape(text))))
+        return Markup('<a class="n" href="#{}">{}</a>').format(quote(quantity_id), shown)
 
     def lineage(self, database: Database) -> Markup:
         """The linked quantities and all behind them, as JSON that is safe inside a script element."""

@@ -31,7 +31,8 @@ def swings(database: Database, graph: Graph, key: int) -> dict[str, tuple[float,
             table, path, column = ids.split(graph.id(original[own]))
             name = path if table == "parameters" else column if table == "sites" else f"{path} {column}"
             name = name if len(name) <= 34 else "…" + name[-33:]
-            found[f"{name}\n{typeset(low, 2)} to {typeset(high, 2)}"] = (changes[0], changes[1])
+            span = " to ".join(typeset(float(f"{end:.3g}")) for end in (low, high))
+            found[f"{name}\n{span}"] = (changes[0], changes[1])
     return dict(
         sorted(found.items(), key=lambda item: -round(max(0, *item[1]) - min(0, *item[1]), 9))[:_SHOWN]
     )

@@ -10,7 +10,7 @@ from pipeline.report.selection import among
 from pipeline.store.database import Database, Row, literal
 from pipeline.study.tables import ESTIMATES, PHENOMENA
 
-_KEY_HEADERS = {"site_id": "Site", "year": "Traffic of", "direction": "From", "critical_event": "Event"}
+_KEY_HEADERS = {"site_id": "Site", "year": "Traffic of", "critical_event": "Event"}
 #: Ends the header of a column of fractions that is shown as percentages.
 PERCENT = " (%)"
 
@@ -27,7 +27,9 @@ class Grid:
 def words(key: str, value: Any) -> str:
     """A key as a reader would say it."""
     if key == "fill":
-        return percent(value)
+        return f"{percent(value)}\u00a0full"
+    if key == "direction" and value:
+        return f"from {value}"
     if key == "phenomenon":
         return f"{PHENOMENA[value].capitalize()} ({value})" if value in PHENOMENA else "Safe"
     return "" if value is None else str(value) if key.endswith("_id") else str(value).replace("_", " ")
@@ -67,6 +69,7 @@ class Tables:
             else f'"{key}"' + " DESC" * (key == "fill")
             for key in keys
         ]  # fmt: skip
+        order = ["volume_m3"] * (table == "spill_exceedance") + order
         return self.database.rows(f"FROM {table} WHERE {where} ORDER BY {', '.join(order)}")
 
     def grid(self, table: str, columns: Mapping[str, str], site: str | None = None, where: str = "true",

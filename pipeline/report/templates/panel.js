@@ -122,6 +122,9 @@ function followAddress() {
 }
 
 const page = document.querySelector("main");
+for (const cell of page.querySelectorAll(".stacks td.right")) {
+  cell.dataset.label = cell.closest("table").tHead.rows[0].cells[cell.cellIndex].textContent;
+}
 // Only the keyboard opens on focus: the panel shifts the page, which would make a click miss.
 page.addEventListener("focusin", ({ target }) => target.matches("a.n:focus-visible") && openFrom(target));
 page.addEventListener("click", (event) => {
