@@ -22,9 +22,13 @@ from pipeline.study.folder import Snapshot
 from pipeline.study.load import load_study
 
 
+def replayed(files: dict[str, bytes]) -> Model:
+    return compute(Model(load_study(Snapshot(files))), "incident_counts")
+
+
 def replay(database: Database, stored: Graph) -> Iterator[Discrepancy]:
     try:
-        model = compute(Model(load_study(Snapshot(database.files()))), "incident_counts")
+        model = replayed(database.files())
     except InputError as error:
         yield from (Discrepancy("A stored file", line) for line in str(error).splitlines())
         return
@@ -37,7 +41,7 @@ def replay(database: Database, stored: Graph) -> Iterator[Discrepancy]:
     ours = np.zeros(len(stored), bool)
     for step in stored.steps:
         ours[step.span] = step.formula.table in model.tables or not step.formula.expression
-    replayed = ours.copy()
+    last = np.flatnonzero(ours)[-1]
     ours[keys[present]] = False
     yield from at(stored, np.flatnonzero(ours), "does not come from the stored files and rules")
     for key in np.flatnonzero(present & differ(fresh.values, stored.values_at(keys), 1e-12))[:MOST_PER_CHECK]:
@@ -45,7 +49,7 @@ def replay(database: Database, stored: Graph) -> Iterator[Discrepancy]:
         yield Discrepancy(fresh.id(key), "is {}, but the stored files and rules give {}".format(*values))
 
     part = Graph(stored.names, stored.values, stored.labels)
-    part.steps = stored.steps[: stored.step_numbers(np.flatnonzero(replayed)[-1]) + 1]
+    part.steps = stored.steps[: stored.step_numbers(last) + 1]
     rewired = structure(part, np.arange(len(stored)), evidence=True)[keys] != structure(
         fresh, keys, evidence=True
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import duckdb
 import numpy as np
@@ -47,11 +48,11 @@ def verify(database: Database) -> Verification:
         del stored
         check("The formulas", lambda: _formulas(graph))
         check("The inputs and rules", lambda: replay.replay(database, graph))
-        digests: dict[str, str | None] = {}
-        for table in database.rows("FROM _tables"):
-            check(f"table {table['name']}", lambda: _table(database, graph, table, digests))  # noqa: B023
+        tables = database.rows("FROM _tables")
+        for table in tables:
+            check(f"table {table['name']}", partial(_table, database, graph, table))
         files = {name: seals.sha256(content) for name, content in database.files().items()}
-        result.hashes = fingerprint.finish(files, database.rows("FROM _steps"), digests)
+        result.hashes = fingerprint.finish(database.run, files, database.rows("FROM _steps"), tables)
 
     check("table files", lambda: _files(database))
     check("table _steps", lambda: _steps(database))
@@ -116,9 +117,8 @@ def _formulas(graph: Graph) -> Iterator[Discrepancy]:
             yield Discrepancy(graph.id(step.first + row), message)
 
 
-def _table(
-    database: Database, graph: Graph, table: Row, digests: dict[str, str | None]
-) -> Iterator[Discrepancy]:
+def _table(database: Database, graph: Graph, table: Row) -> Iterator[Discrepancy]:
+    """Also brings the row's digest up to date, for the fingerprint."""
     name, keys, columns = table["name"], table["keys"] or [], table["quantities"] or []
     if columns:
         listed = [*map(quoted, keys), *(f'{quoted(c)}::DOUBLE AS "={c}"' for c in columns)]
@@ -138,8 +138,8 @@ def _table(
             yield Discrepancy(ids.join(name, graph.names.path(int(labels[row])), column), message)
         times = np.bincount(np.searchsorted(own, found[found != NONE]), minlength=len(own))
         yield from at(graph, own[times != 1], f"is not in the table {name} exactly once")
-    digests[name] = table["digest"] and seals.digest(database.connection, name, columns)
-    if digests[name] != table["digest"]:
+    if table["digest"] and (digest := seals.digest(database.connection, name, columns)) != table["digest"]:
+        table["digest"] = digest
         yield Discrepancy(f"table {name}", "has been changed since the run")
 
 

@@ -90,7 +90,7 @@ def _tanks(model: Model) -> None:
     meaning, source = "Section behind the second wall, relative to the physical model's", f"{A13}, above Table 13A-5"
     table.define("wall_size", "(second_wall_gap_m / reference_second_wall_gap_m)"
                  " * (second_wall_height_m / reference_second_wall_height_m)", "ratio", meaning, source)
-    table.define("wall_size", "0", "ratio", meaning, source)
+    table.define("wall_size", "0", "ratio", meaning, source, evidence={"no_second_wall_in": table["record"]})
 
 
 def _correlation(model: Model) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from pipeline.store.database import quoted
+from pipeline.store.database import Row, quoted
 
 Arrays = Mapping[str, np.ndarray]
 _ODD = (0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0xD6E8FEB86659FD93, 0xA0761D6478BD642F)
@@ -86,15 +86,17 @@ class Fingerprint:
                 self._hashes[name].update(np.ascontiguousarray(arrays[name], "<i4").data)
 
     def finish(
-        self, files: Mapping[str, str], steps: Iterable[Mapping[str, Any]], digests: Mapping[str, Any]
+        self, run: Row, files: Mapping[str, str], steps: list[Row], tables: list[Row]
     ) -> dict[str, str]:
-        """The hashes, by their columns in the table `run`."""
+        """The hashes, by their columns in the table `run`. `steps` and `tables` are rows of _steps and _tables."""
         formulas = {
             json.dumps([s[c] for c in ("table", "column", "formula", "unit")]) for s in steps if s["formula"]
         }
+        listed = [[table.get(c) for c in ("name", "keys", "quantities", "digest")] for table in tables]
+        settings = [run["title"], run["samples"], run["seed"]]
         hashes = {
             "inputs_hash": sha256(sorted(files.items())),
             "method_hash": sha256(sorted(formulas)),
-            "results_hash": sha256([[h.hexdigest() for h in self._hashes.values()], sorted(digests.items())]),
+            "results_hash": sha256([[own.hexdigest() for own in self._hashes.values()], listed, settings]),
         }
         return {"fingerprint": sha256(list(hashes.values()))} | hashes

@@ -68,7 +68,7 @@ def write(path: Path, results: Results, history: list[Row]) -> Row:
         ]
         _insert_rows(connection, "files", files)
         libraries = [f"{name} {version(name)}" for name in ("duckdb", "numpy", "pandas", "scipy")]
-        run = results.run | fingerprint.finish(hashes, steps, {row["name"]: row["digest"] for row in listing})
+        run = results.run | fingerprint.finish(results.run, hashes, steps, listing)
         run["versions"] = ", ".join([f"tankrisk {__version__}", f"Python {python_version()}", *libraries])
         run["format_version"] = FORMAT_VERSION
         _insert_rows(connection, "run", [run])

@@ -78,6 +78,8 @@ def assumed_columns(text: str) -> set[str]:
 
 
 def check_estimates(estimates: InputTable) -> None:
+    if estimates.whole and not len(estimates):
+        estimates.problems.append(Problem("has no estimates", "Add a row, or delete the file.", "estimates"))
     for column in ("tank_population", "experience_years"):
         blank = estimates[column].isna() & estimates["tank_years"].isna()
         estimates.refuse(

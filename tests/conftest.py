@@ -1,0 +1,67 @@
+import os
+import shutil
+
+import pytest
+from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
+
+from support import DATA, ROOT, compute, publish, shipped_files, tool
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"Nothing may skip in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = ROOT.parent / "shared"
+    if not folder.is_dir():
+        pytest.skip("needs the public data files in ../shared, which a clone lacks")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def shipped():
+    return compute(shipped_files())
+
+
+@pytest.fixture(scope="session")
+def shipped_db(tmp_path_factory):
+    """The shipped study with 2,000 samples. Copy it before writing to it."""
+    return publish(DATA, tmp_path_factory.mktemp("shipped") / "results.duckdb", samples=2_000)
+
+
+@pytest.fixture
+def study(tmp_path):
+    return shutil.copytree(DATA, tmp_path / "study")
+
+
+@pytest.fixture
+def db(shipped_db, tmp_path):
+    return shutil.copyfile(shipped_db, tmp_path / "results.duckdb")
+
+
+@pytest.fixture
+def page():
+    """A Chromium page whose `faults` are its console errors and its requests that leave this machine."""
+    quiet = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=tool("chromium"), args=quiet)
+        page = browser.new_page(viewport={"width": 1400, "height": 900})
+        page.faults = []
+        local = ("file:", "data:", "blob:", "http://127.0.0.1")
+        page.on("request", lambda request: request.url.startswith(local) or page.faults.append(request.url))
+        page.on("console", lambda message: message.type == "error" and page.faults.append(message.text))
+        page.on("pageerror", lambda error: page.faults.append(str(error)))
+        page.on("dialog", lambda dialog: (page.faults.append(f"dialog: {dialog.message}"), dialog.dismiss()))
+        yield page
+        browser.close()

@@ -1,0 +1,172 @@
+"""The path always holds a whole database, and nothing that a user wrote is lost."""
+
+import pickle
+import random
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from dataclasses import replace
+
+import pytest
+
+from pipeline.assets import run
+from pipeline.errors import InputError
+from pipeline.store import history
+from pipeline.store.database import Database
+from pipeline.store.publish import publish
+from support import DATA, cli, execute, query
+
+PUBLISHER = """
+import os, pickle, sys
+from pathlib import Path
+from pipeline.errors import InputError
+from pipeline.store import publish
+results = pickle.loads(Path(sys.argv[1]).read_bytes())
+results.run["run_id"] = sys.argv[3]
+exec(sys.argv[4])
+print("ready", flush=True)
+try:
+    publish.publish(Path(sys.argv[2]), results)
+except InputError as error:
+    sys.exit(str(error))
+"""
+
+
+@pytest.fixture(scope="module")
+def results():
+    """What the shipped study publishes, so that each test pays for the writing alone."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(run, "publish", lambda _, results: replace(results, tables=list(results.tables)))
+        return run.Run(DATA, None).publish("new")
+
+
+@pytest.fixture
+def publisher(results, tmp_path, db):
+    (tmp_path / "results.pickle").write_bytes(pickle.dumps(results))
+
+    def start(run_id, before=""):
+        command = [sys.executable, "-c", PUBLISHER, tmp_path / "results.pickle", db, run_id, before]
+        process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+        assert process.stdout.readline() == "ready\n"
+        return process
+
+    return start
+
+
+def whole(path):
+    """The database's run, once its every table has been read."""
+    with Database(path) as database:
+        sizes = {name: len(database.rows(f"FROM {name}")) for name in database.column("SHOW TABLES")}
+        assert (sizes["frequency"], sizes["reconciliation"]) == (15, 66)
+        assert sizes["quantities"] == sum(database.column("SELECT count FROM _steps"))
+        return database.run["run_id"]
+
+
+@contextmanager
+def client(path, read_only, sql="SELECT 1"):
+    """Another program with the database open. It is killed, as a closed terminal would kill it."""
+    code = f"import duckdb; c = duckdb.connect({str(path)!r}, {read_only}); c.execute({sql!r}); print(flush=True); input()"
+    with subprocess.Popen(
+        [sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as process:
+        process.stdout.readline()
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def test_killed_at_50_random_moments(publisher, db):
+    rng, seen = random.Random(0), set()
+    with publisher("first") as process:
+        start = time.monotonic()
+        process.wait()
+    duration, last = time.monotonic() - start, "first"
+    for attempt in map(str, range(50)):
+        with publisher(attempt) as process:
+            time.sleep(rng.uniform(0, 1.1 * duration))
+            process.kill()
+        found = whole(db)
+        assert found in (last, attempt)
+        seen.add(found == attempt)
+        last = found
+    assert False in seen
+    assert publisher("last").communicate() == ("", "")
+    assert (whole(db), cli("verify", "--db", db).code) == ("last", 0)
+
+
+@pytest.mark.parametrize("step", ["publish.history.record", "publish.history.archive", "Path.replace"])
+def test_killed_just_before_each_step_of_the_swap(publisher, results, db, step):
+    publisher("killed", f"{step} = lambda *_: os._exit(9)").communicate()
+    assert whole(db) == "test"
+    publish(db, results)
+    assert whole(db) == "new"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
+@pytest.mark.parametrize("room", [1_000, 300_000, 2_000_000])
+def test_a_full_disk(publisher, results, db, room):
+    _, message = publisher(
+        "full", f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))"
+    ).communicate()
+    assert "Free some disk space" in message
+    assert "Traceback" not in message
+    assert whole(db) == "test"
+    assert not list(db.parent.glob("*.building*"))
+    publish(db, results)
+    assert whole(db) == "new"
+
+
+def test_two_runs_at_once_are_both_recorded(publisher, db):
+    processes = [publisher(name, "import time; time.sleep(1)") for name in "ab"]
+    assert [process.communicate()[1] for process in processes] == ["", ""]
+    assert sorted([whole(db), *map(whole, history.earlier(db))]) == ["a", "b", "test"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot replace an open file")
+def test_a_run_succeeds_beside_a_reader(results, db):
+    with client(db, read_only=True):
+        publish(db, results)
+    assert whole(db) == "new"
+
+
+def test_a_run_beside_a_writer_says_what_to_close(db):
+    with client(db, read_only=False):
+        result = cli("run", DATA, "--db", db)
+    assert result.code == 2
+    assert "Close the SQL client" in result.err
+    assert whole(db) == "test"
+
+
+def test_what_a_killed_client_wrote_is_kept(results, db):
+    with client(db, read_only=False, sql="CREATE TABLE notes AS SELECT 'mine' AS note"):
+        assert history.beside(db, "wal").exists()
+    _, kept = publish(db, results)
+    assert whole(db) == "new"
+    assert query(kept, "FROM notes") == [("mine",)]
+
+
+def test_pruning_spares_a_database_that_a_user_wrote_into(results, tmp_path):
+    db = tmp_path / "r.duckdb"
+    publish(db, results)
+    execute(db, "UPDATE findings SET message = 'Checked' WHERE severity = 'warning'")
+    edited, *plain = [publish(db, results)[1] for _ in range(3)]
+    assert query(db, "SELECT count(*) FROM history") == [(3,)]
+    listed = cli("history", "--db", db, "--prune", 1, "--json").json
+    assert listed["deleted"] == [str(plain[0])]
+    assert history.earlier(db) == [edited, plain[1]]
+    assert len(listed["databases"]) == 3
+
+
+@pytest.mark.parametrize("kind", ["text", "empty", "duckdb"])
+def test_another_file_at_the_path_is_never_overwritten(results, tmp_path, kind):
+    path = tmp_path / "mine.duckdb"
+    if kind == "duckdb":
+        execute(path, "CREATE TABLE run AS SELECT 5 AS km")
+    else:
+        path.write_text("site_id\na\n" * (kind == "text"))
+    before = path.read_bytes()
+    with pytest.raises(InputError, match="is not a tankrisk results database"):
+        publish(path, results)
+    assert path.read_bytes() == before
