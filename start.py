@@ -26,9 +26,7 @@ def install(for_tests: bool) -> None:
     if not any(ENVIRONMENT.glob("installed-*")):
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    if subprocess.call(
-        [*pip, "--constraint", "pins.txt", "--editable", ".[test]" if for_tests else "."], cwd=ROOT
-    ):
+    if subprocess.call([*pip, "--constraint", "pins.txt", "--editable", ".[test]" if for_tests else "."], cwd=ROOT):
         sys.exit("pip could not install tankrisk. Its message is above.")
     done.touch()
 
@@ -39,9 +37,7 @@ def main(arguments: list[str]) -> int:
     for_tests = arguments[:1] == ["test"]
     install(for_tests)
     if for_tests:
-        return subprocess.call(
-            [str(PYTHON), "-m", "pytest", "--numprocesses", "auto", *arguments[1:]], cwd=ROOT
-        )
+        return subprocess.call([str(PYTHON), "-m", "pytest", "--numprocesses", "auto", *arguments[1:]], cwd=ROOT)
     command = arguments or ["run", os.path.relpath(ROOT / "data")]
     with subprocess.Popen([str(PYTHON), "-m", "pipeline", *command]) as process:
         try:

@@ -29,9 +29,7 @@ def main(what: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         venv.create(Path(folder, "env"), with_pip=True)
         scripts = Path(folder, "env", "Scripts" if os.name == "nt" else "bin")
-        subprocess.check_call(
-            [scripts / "pip", "install", "--quiet", "--disable-pip-version-check", "-c", PINS, what]
-        )
+        subprocess.check_call([scripts / "pip", "install", "--quiet", "--disable-pip-version-check", "-c", PINS, what])
         for command in ("init x", "run x", "verify x", "report", "export xlsx --out x.xlsx"):
             subprocess.check_call([scripts / "tankrisk", *command.split()], cwd=folder)
         with socket.create_server(("127.0.0.1", 0)) as probe:

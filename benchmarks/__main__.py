@@ -36,9 +36,7 @@ class Cost(NamedTuple):
 
 def _process(*command: object) -> Callable[[], Cost]:
     def measure() -> Cost:
-        seconds, memory = subprocess.check_output(
-            [sys.executable, "-c", _MEASURE, *map(str, command)]
-        ).split()
+        seconds, memory = subprocess.check_output([sys.executable, "-c", _MEASURE, *map(str, command)]).split()
         return Cost(float(seconds), int(memory) * (1 if sys.platform == "darwin" else 1024) / 1e9)
 
     return measure
@@ -75,9 +73,7 @@ def sampling(work: Path, rounds: int) -> None:
         _process(*_TANKRISK, "run", study, "--db", work / "tree.duckdb", "--samples", _SAMPLES),
     )
     ours, numpy = _side_by_side(
-        3 * rounds,
-        _call(partial(simulate, model, _SAMPLES, 1)),
-        _call(partial(one_tree.by_hand, _SAMPLES, 1)),
+        3 * rounds, _call(partial(simulate, model, _SAMPLES, 1)), _call(partial(one_tree.by_hand, _SAMPLES, 1))
     )
     _show("1e6 samples: SCRAM / our sampling and summaries", scram.seconds, ours.seconds, "s", ">= 15")
     _show("1e6 samples: ours / hand-written NumPy", ours.seconds, numpy.seconds, "s", "<= 1.5")
@@ -103,13 +99,7 @@ def scale(work: Path, rounds: int) -> None:
     _show("10,000 sites: peak memory / 4 GB", run.gigabytes, 4, "GB", "<= 1")
     _show("10,000 / 1,000 sites: time", run.seconds, tenth.seconds, "s", "<= 12")
     _show("10,000 / 1,000 sites: memory", run.gigabytes, tenth.gigabytes, "GB", "<= 12")
-    _show(
-        "10,000 / 1,000 sites: disk",
-        large_db.stat().st_size / 1e6,
-        small_db.stat().st_size / 1e6,
-        "MB",
-        "<= 12",
-    )
+    _show("10,000 / 1,000 sites: disk", large_db.stat().st_size / 1e6, small_db.stat().st_size / 1e6, "MB", "<= 12")
     _show("10,000 sites: verify / run, time", verify.seconds, run.seconds, "s", "<= 1")
     _show("10,000 sites: verify / run, memory", verify.gigabytes, run.gigabytes, "GB", "<= 1")
 
@@ -130,19 +120,26 @@ def scale(work: Path, rounds: int) -> None:
 
 def _flown_site(study: Path) -> str:
     lines = [
-        line
-        for line in (study / "sites.csv").read_text().splitlines()
-        if ",liquid," in line and ",airport_" in line
+        line for line in (study / "sites.csv").read_text().splitlines() if ",liquid," in line and ",airport_" in line
     ]
     return lines[len(lines) // 2].partition(",")[0]
 
 
 def sampled_memory(work: Path, rounds: int) -> None:
     runs = [
-        _process(*_TANKRISK, "run", generate(work / f"s{n}", n, 1_000), "--db", work / f"s{n}.duckdb",
-                 "--samples", 20_000, "--workers", 1)
+        _process(
+            *_TANKRISK,
+            "run",
+            generate(work / f"s{n}", n, 1_000),
+            "--db",
+            work / f"s{n}.duckdb",
+            "--samples",
+            20_000,
+            "--workers",
+            1,
+        )
         for n in (1_000, 100)
-    ]  # fmt: skip
+    ]
     many, few = _side_by_side(1, *runs)
     _show("20,000 samples, 1,000 / 100 sites: memory", many.gigabytes, few.gigabytes, "GB")
     _show("20,000 samples, 1,000 / 100 sites: time on one core", many.seconds, few.seconds, "s")

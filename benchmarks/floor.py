@@ -18,9 +18,7 @@ def floor(study: Path, finished: Path, new: Path) -> None:
         for path in study.glob("*.csv"):
             connection.execute(f"CREATE TEMP TABLE {path.stem}_read AS FROM read_csv(?)", [str(path)])
         connection.execute(f"ATTACH '{finished}' AS finished (READ_ONLY)")
-        for (name,) in connection.execute(
-            "SELECT table_name FROM duckdb_tables() WHERE NOT temporary"
-        ).fetchall():
+        for (name,) in connection.execute("SELECT table_name FROM duckdb_tables() WHERE NOT temporary").fetchall():
             connection.execute(f'CREATE TABLE "{name}" AS FROM finished."{name}"')
 
 

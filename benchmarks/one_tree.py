@@ -37,8 +37,9 @@ def write_scram_model(path: Path) -> Path:
 
     def fork(event: str, yes: str, no: str, weighted: bool = True) -> str:
         p = f'<parameter name="{event}"/>'
-        factors = [f"<collect-expression>{x}</collect-expression>" * weighted
-                   for x in (p, f'<sub><float value="1"/>{p}</sub>')]  # fmt: skip
+        factors = [
+            f"<collect-expression>{x}</collect-expression>" * weighted for x in (p, f'<sub><float value="1"/>{p}</sub>')
+        ]
         paths = f'<path state="yes">{factors[0]}{yes}</path><path state="no">{factors[1]}{no}</path>'
         return f'<fork functional-event="{event}">{paths}</fork>'
 
@@ -59,9 +60,7 @@ def write_scram_model(path: Path) -> Path:
         + "".join(f'<define-sequence name="DP{number}"/>' for number in (3, 4, 5, 6, 11))
         + f'<initial-state><collect-expression><parameter name="f"/></collect-expression>{tree}</initial-state>'
         + "</define-event-tree><model-data>"
-        + "".join(
-            f'<define-parameter name="{name}">{xml}</define-parameter>' for name, xml in parameters.items()
-        )
+        + "".join(f'<define-parameter name="{name}">{xml}</define-parameter>' for name, xml in parameters.items())
         + "</model-data></opsa-mef>"
     )
     return path

@@ -10,16 +10,7 @@ import pandas as pd
 
 from pipeline.study.folder import shipped
 
-_CAUSES = [
-    "brittle_fracture",
-    "internal_explosion",
-    "earthquake",
-    "corrosion",
-    "overfill",
-    "flood",
-    "impact",
-    "theft",
-]
+_CAUSES = ["brittle_fracture", "internal_explosion", "earthquake", "corrosion", "overfill", "flood", "impact", "theft"]
 _EVENTS = {
     "liquid": ["CE5", "CE7", "CE12"],
     "gas": ["CE6", "CE9"],
@@ -47,15 +38,19 @@ def generate(folder: Path, site_count: int, incident_count: int, seed: int = 0) 
     def each(chosen: pd.DataFrame, **columns: Any) -> pd.DataFrame:
         return chosen[["site_id"]].merge(pd.DataFrame(columns), "cross")
 
-    paths = each(sites.dropna(subset="airport"), runway=list("nnss"), direction=["east", "west"] * 2,
-                 direction_share=[0.45, 0.55] * 2, runway_share=0.5)  # fmt: skip
+    paths = each(
+        sites.dropna(subset="airport"),
+        runway=list("nnss"),
+        direction=["east", "west"] * 2,
+        direction_share=[0.45, 0.55] * 2,
+        runway_share=0.5,
+    )
     stating, judged, shallow = some(0.2), some(0.02), some(0.05)
     tables = {
         "sites": sites,
         "incidents": incidents,
         "approaches": paths.assign(
-            distance_km=random.uniform(1, 9, len(paths)).round(2),
-            angle_deg=random.integers(0, 120, len(paths)),
+            distance_km=random.uniform(1, 9, len(paths)).round(2), angle_deg=random.integers(0, 120, len(paths))
         ),
         "traffic": pd.DataFrame(
             [(name, year, random.integers(20_000, 700_000)) for name in _AIRPORTS for year in (2025, 2040)],
@@ -66,9 +61,7 @@ def generate(folder: Path, site_count: int, incident_count: int, seed: int = 0) 
             critical_event=[random.choice(_EVENTS[state]) for state in stating["state"]], per_year=1e-4
         ),
         "judgements": judged[["site_id"]].assign(
-            incident_id=random.choice(incidents["incident_id"], len(judged)),
-            weight=0.5,
-            reason="Partly alike",
+            incident_id=random.choice(incidents["incident_id"], len(judged)), weight=0.5, reason="Partly alike"
         ),
         "barriers": each(some(0.1), barrier=["foam"], at="pool_fire", pfd=0.1, on_success="safe"),
         "ruled_out": each(some(0.2), phenomenon=["DP6"], reason="Not toxic"),

@@ -27,19 +27,21 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"tankrisk {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(
-        name: str, module: str, summary: str, *, db: bool = True, json: bool = True
-    ) -> argparse.ArgumentParser:
+    def command(name: str, module: str, summary: str, *, db: bool = True, json: bool = True) -> argparse.ArgumentParser:
         own = commands.add_parser(name, help=summary, description=summary)
         own.set_defaults(module=module)
         if db:
-            own.add_argument("--db", type=Path, default=Path("results.duckdb"), metavar="FILE",
-                             help="the results database (default: results.duckdb)")  # fmt: skip
+            own.add_argument(
+                "--db",
+                type=Path,
+                default=Path("results.duckdb"),
+                metavar="FILE",
+                help="the results database (default: results.duckdb)",
+            )
         if json:
             own.add_argument("--json", action="store_true", help="print JSON")
         return own
 
-    # fmt: off
     own = command("init", "running", "make a starter study", db=False, json=False)
     own.add_argument("folder", type=Path, metavar="DIR")
 
@@ -50,7 +52,9 @@ def _parser() -> argparse.ArgumentParser:
         own.add_argument("study", type=Path, nargs="?", default=Path("data"), metavar="STUDY", help="default: data")
         own.add_argument("--samples", type=_count, default=0, metavar="N", help="Monte Carlo trials")
         own.add_argument("--seed", type=_count, default=0, metavar="S", help="their seed (default: 0)")
-        own.add_argument("--workers", type=_count, default=0, metavar="N", help="processes that sample (default: all cores)")
+        own.add_argument(
+            "--workers", type=_count, default=0, metavar="N", help="processes that sample (default: all cores)"
+        )
         own.add_argument("--dask", default="", metavar="ADDRESS", help="sample on this Dask scheduler")
 
     command("sql", "queries", "query the results").add_argument("query", metavar="QUERY")
@@ -60,15 +64,21 @@ def _parser() -> argparse.ArgumentParser:
     own.add_argument("--depth", type=_count, metavar="N", help="levels of inputs to show (default: all)")
     own.add_argument("--all", action="store_true", help="show every input of a long sum")
     lists = own.add_mutually_exclusive_group()
-    lists.add_argument("--assumptions", action="store_true", help="list the assumed and default inputs that it rests on")
+    lists.add_argument(
+        "--assumptions", action="store_true", help="list the assumed and default inputs that it rests on"
+    )
     lists.add_argument("--sensitivity", action="store_true", help="rank its inputs by elasticity and share of variance")
 
     own = command("impact", "queries", "list what rests on a cell, parameter or rule")
-    own.add_argument("id", metavar="ID", help="such as sites/tpgpp/bund_height_m, parameters/p_vce or rules/warm_climate")
+    own.add_argument(
+        "id", metavar="ID", help="such as sites/tpgpp/bund_height_m, parameters/p_vce or rules/warm_climate"
+    )
     own.add_argument("--all", action="store_true", help="list every quantity, not only the first of each column")
 
     own = command("verify", "auditing", "check that the results follow from the stored inputs")
-    own.add_argument("study", type=Path, nargs="?", metavar="STUDY", help="also say whether this folder has changed since")
+    own.add_argument(
+        "study", type=Path, nargs="?", metavar="STUDY", help="also say whether this folder has changed since"
+    )
     own.add_argument("--fingerprint", metavar="HEX", help="also check against a cited fingerprint")
 
     own = command("reconcile", "auditing", "judge printed figures against the results")
@@ -90,9 +100,13 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("--out", type=Path, required=True, metavar="PATH", help="a file; for csv and study, a folder")
     export.add_argument("--id", metavar="ID", help="prov: only this quantity and what it rests on")
     for own in (report, export):
-        own.add_argument("--site", action="append", default=[], metavar="SITE",
-                         help="a site to give in full (report, xlsx, opsa); may be repeated")
-    # fmt: on
+        own.add_argument(
+            "--site",
+            action="append",
+            default=[],
+            metavar="SITE",
+            help="a site to give in full (report, xlsx, opsa); may be repeated",
+        )
     return parser
 
 

@@ -22,13 +22,9 @@ def _input(name: str, description: str, tables: list[str]) -> list[Any]:
         shown = {table: metadata.preview(input_table(study, table, metadata.PREVIEW_ROWS)) for table in given}
         warnings = "\n".join(str(warning) for table in tables for warning in study[table].warnings)
         rows = sum(len(study[table]) for table in tables)
-        return dg.MaterializeResult(
-            metadata={"dagster/row_count": rows, "findings": warnings or "none", **shown}
-        )
+        return dg.MaterializeResult(metadata={"dagster/row_count": rows, "findings": warnings or "none", **shown})
 
-    @dg.asset_check(
-        asset=read, name="valid", blocking=True, description="The pandera schema and the cross-checks hold"
-    )
+    @dg.asset_check(asset=read, name="valid", blocking=True, description="The pandera schema and the cross-checks hold")
     def valid(workspace: Workspace) -> dg.AssetCheckResult:
         with workspace.run() as run:
             problems = run.study.problems(*tables) + run.study.snapshot.problems * (name == "study")
@@ -39,13 +35,7 @@ def _input(name: str, description: str, tables: list[str]) -> list[Any]:
 
 
 INPUTS = [
-    *_input(
-        "incidents",
-        "Past tank failures, from incidents.csv or the files that study.toml names.",
-        ["incidents"],
-    ),
+    *_input("incidents", "Past tank failures, from incidents.csv or the files that study.toml names.", ["incidents"]),
     *_input("sites", "Groups of like tanks, from sites.csv.", ["sites"]),
-    *_input(
-        "study", "The rules, parameters, event trees and other tables, with their built-in defaults.", _OTHERS
-    ),
+    *_input("study", "The rules, parameters, event trees and other tables, with their built-in defaults.", _OTHERS),
 ]

@@ -15,9 +15,7 @@ _PREVIEW_COLUMNS = 40
 
 def table(frame: pd.DataFrame, rows: int = PREVIEW_ROWS) -> dg.MetadataValue:
     frame = frame.iloc[:rows, :_PREVIEW_COLUMNS]
-    records = [
-        dg.TableRecord({name: _shown(cell) for name, cell in row.items()}) for row in frame.to_dict("records")
-    ]
+    records = [dg.TableRecord({name: _shown(cell) for name, cell in row.items()}) for row in frame.to_dict("records")]
     return dg.MetadataValue.table(records, dg.TableSchema([dg.TableColumn(name) for name in frame]))
 
 

@@ -65,9 +65,7 @@ class Run:
             ("unknown", "name no quantity of this study"),
         ):
             if status in counts:
-                model.note(
-                    "warning", f"{counts[status]} of the printed figures {what}. See: tankrisk reconcile"
-                )
+                model.note("warning", f"{counts[status]} of the printed figures {what}. See: tankrisk reconcile")
         return figures, explanations
 
     def publish(self, run_id: str) -> tuple[Row, Path | None]:

@@ -24,21 +24,41 @@ def _stage(name: str, group: str, deps: list[str], description: str) -> dg.Asset
     return stage
 
 
-# fmt: off
 STAGE_ASSETS = [
-    _stage("applicability", "frequency", ["incidents", "sites", "study"],
-           "The verdict of the rules and judgements on each incident at each site."),
-    _stage("incident_counts", "frequency", ["applicability"],
-           "N, the incidents of this kind in the record, and n, those that apply to each site."),
-    _stage("frequency", "frequency", ["incident_counts"],
-           "Lower, best and upper estimates of how often a tank fails at once, with statistical intervals."),
+    _stage(
+        "applicability",
+        "frequency",
+        ["incidents", "sites", "study"],
+        "The verdict of the rules and judgements on each incident at each site.",
+    ),
+    _stage(
+        "incident_counts",
+        "frequency",
+        ["applicability"],
+        "N, the incidents of this kind in the record, and n, those that apply to each site.",
+    ),
+    _stage(
+        "frequency",
+        "frequency",
+        ["incident_counts"],
+        "Lower, best and upper estimates of how often a tank fails at once, with statistical intervals.",
+    ),
     _stage("two_tank_failure", "frequency", ["sites", "study"], "How often two tanks of a site fail together."),
     _stage("aircraft", "frequency", ["sites", "study"], "How often an aircraft hits each site and ruptures a tank."),
     _stage("fill_levels", "consequence", ["sites", "study"], "How full a tank is when it fails."),
-    _stage("overtopping", "consequence", ["fill_levels"], "How much liquid leaves the bund, and the pool that it makes."),
-    _stage("scenarios", "consequence", ["frequency", "aircraft", "overtopping"],
-           "The frequency and spill of each cause, failure mode and fill level."),
-    _stage("outcomes", "consequence", ["scenarios"],
-           "The frequency of each fire, explosion and spill, from the ARAMIS event trees."),
+    _stage(
+        "overtopping", "consequence", ["fill_levels"], "How much liquid leaves the bund, and the pool that it makes."
+    ),
+    _stage(
+        "scenarios",
+        "consequence",
+        ["frequency", "aircraft", "overtopping"],
+        "The frequency and spill of each cause, failure mode and fill level.",
+    ),
+    _stage(
+        "outcomes",
+        "consequence",
+        ["scenarios"],
+        "The frequency of each fire, explosion and spill, from the ARAMIS event trees.",
+    ),
 ]
-# fmt: on

@@ -32,6 +32,4 @@ class Workspace(dg.ConfigurableResource):
         try:
             yield self._run
         except InputError as error:
-            raise dg.Failure(
-                str(error), {PROBLEMS: dg.MetadataValue.text(str(error))}, allow_retries=False
-            ) from None
+            raise dg.Failure(str(error), {PROBLEMS: dg.MetadataValue.text(str(error))}, allow_retries=False) from None

@@ -1,10 +1,12 @@
 """Matches the quantities of two graphs by their ids."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
-from pipeline.provenance.arrays import Keys, Mask, Values, nothing, take
-from pipeline.provenance.graph import Graph
+from pipeline.provenance.arrays import NONE, Keys, Mask, Values, nothing, scatter, take
+from pipeline.provenance.graph import Formula, Graph
 
 
 def align(graph: Graph, other: Graph) -> Keys:
@@ -40,3 +42,30 @@ def structure(graph: Graph, numbers: Keys, *, evidence: bool) -> Keys:
             named = numbers[links.keys].astype(np.int64) + hash(symbol) % 2**62
             np.add.at(hashes, step.first + links.owners, pd.util.hash_array(named))
     return hashes
+
+
+class Union:
+    """Both graphs' quantities under one numbering: the new one's keys, and then those that are gone."""
+
+    def __init__(self, old: Graph, new: Graph) -> None:
+        kept = align(new, old)
+        gone = np.flatnonzero(kept == NONE)
+        kept[gone] = len(new) + np.arange(len(gone))
+        self.size = len(new) + len(gone)
+        self.graphs = (old, new)
+        #: For each graph, the number of each of its keys, and the key of each number.
+        self.numbers = (kept, np.arange(len(new), dtype=np.int32))
+        self.keys = [scatter(self.size, numbers, np.arange(len(numbers))) for numbers in self.numbers]
+        self.both = (self.keys[0] != NONE) & (self.keys[1] != NONE)
+        self.values = [graph.values_at(keys) for graph, keys in zip(self.graphs, self.keys, strict=True)]
+
+    def ids(self, numbers: Keys) -> list[str]:
+        old, new = self.graphs
+        return new.ids(numbers[numbers < len(new)]) + old.ids(self.keys[0][numbers[numbers >= len(new)]])
+
+    def of(self, chosen: Callable[[Formula], bool]) -> Mask:
+        marked = np.zeros(self.size, bool)
+        for graph, numbers in zip(self.graphs, self.numbers, strict=True):
+            for step in graph.steps:
+                marked[numbers[step.span]] = chosen(step.formula)
+        return marked

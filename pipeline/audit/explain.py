@@ -16,11 +16,7 @@ _BULKY = ("cell", "grouped_by", "branch")
 
 
 def explain(
-    database: Database,
-    key: int,
-    depth: int | None = None,
-    most: int | None = MOST_INPUTS,
-    brief: bool = False,
+    database: Database, key: int, depth: int | None = None, most: int | None = MOST_INPUTS, brief: bool = False
 ) -> Row:
     """Nested quantities. One that has been given in full already has `repeated` in place of its inputs."""
     quantities, links = fetch(database, [key], depth, most)
@@ -66,13 +62,8 @@ def fetch(
         for row in found:
             symbol = symbols[row["symbol"]]
             link = {"symbol": symbol["name"], "operand": symbol["operand"], "total": row["total"]}
-            links.setdefault(row["key"], []).extend(
-                link | {"input": x & 0xFFFFFFFF} for x in sorted(row["inputs"])
-            )
-        level, wanted = (
-            level + 1,
-            {link["input"] for key in derived for link in links.get(key, ())} - set(nodes),
-        )
+            links.setdefault(row["key"], []).extend(link | {"input": x & 0xFFFFFFFF} for x in sorted(row["inputs"]))
+        level, wanted = (level + 1, {link["input"] for key in derived for link in links.get(key, ())} - set(nodes))
     used = listed({node[part] for node in nodes.values() for part in ("head", "tail")})
     names = {row["name"]: row["text"] for row in database.rows(f"FROM _names WHERE name IN {used}")}
     inputs = listed(key for key, node in nodes.items() if not steps[node["step"]]["formula"])
@@ -81,12 +72,10 @@ def fetch(
     quantities = {}
     for key, node in nodes.items():
         step = steps[node["step"]]
-        quantity = {
+        quantity: Row = {
             "quantity_id": ids.join(step["table"], names[node["head"]], names[node["tail"]], step["column"])
         }
-        quantity |= {"value": node["value"]} | {
-            name: step[name] for name in ("unit", "meaning", "formula", "source")
-        }
+        quantity |= {"value": node["value"]} | {name: step[name] for name in ("unit", "meaning", "formula", "source")}
         quantities[key] = (
             quantity | cells[key] | {"sha256": hashes.get(cells[key]["file"])} if key in cells else quantity
         )
@@ -105,9 +94,7 @@ def _numbers(formula: str, links: list[Row], quantities: dict[int, Row]) -> str:
             values.setdefault(link["symbol"], []).append(f"({text})" if text.startswith("-") else text)
 
     def filled(text: str, term: int) -> str:
-        return re.sub(
-            r"\b[a-z_]\w*", lambda word: values[word[0]][term] if word[0] in values else word[0], text
-        )
+        return re.sub(r"\b[a-z_]\w*", lambda word: values[word[0]][term] if word[0] in values else word[0], text)
 
     if not (aggregate := re.fullmatch(r"(SUM|MIN)\((.*)\)", formula)):
         return filled(formula, 0)
@@ -134,9 +121,7 @@ def cell_place(node: Row) -> str:
 def lines(node: Row, head: str = "", indent: str = "") -> Iterator[str]:
     textual = "file" in node and (node["value"] is None or node["quantity_id"].endswith("/record"))
     value = f'"{node["text"] or ""}"' if textual else with_unit(node["value"], node["unit"])
-    symbol = (
-        f"{node['symbol']}: " if node.get("operand") else f"[{node['symbol']}] " if "symbol" in node else ""
-    )
+    symbol = f"{node['symbol']}: " if node.get("operand") else f"[{node['symbol']}] " if "symbol" in node else ""
     yield f"{head}{symbol}{node['quantity_id']} = {value}" + " (see above)" * node.get("repeated", False)
     if node.get("repeated"):
         return
@@ -154,9 +139,7 @@ def lines(node: Row, head: str = "", indent: str = "") -> Iterator[str]:
 def _details(node: Row) -> Iterator[str]:
     if "file" in node:
         cited = node["source"] or ""
-        basis = (
-            cited if cited.lower().startswith(node["basis"]) else node["basis"] + f": {cited}" * bool(cited)
-        )
+        basis = cited if cited.lower().startswith(node["basis"]) else node["basis"] + f": {cited}" * bool(cited)
         yield f"{cell_place(node)} ({basis})"
         if node["reason"] and node["reason"] != node["text"]:
             yield f"Reason: {node['reason']}"

@@ -27,16 +27,13 @@ def resolve(database: Database, text: str) -> int:
 
 def unknown(database: Database, text: str) -> InputError:
     near = "".join(f"\n  {quantity_id}" for quantity_id in nearest(database, text))
-    return refusal(
-        f"No quantity has the id {text!r}", f"One that is not assessed has none. The nearest ids are:{near}"
-    )
+    return refusal(f"No quantity has the id {text!r}", f"One that is not assessed has none. The nearest ids are:{near}")
 
 
 def nearest(database: Database, text: str) -> list[str]:
     words = [word for word in re.split(r"[/\s]+", text[:300].lower()) if word][:8] or [""]
     likeness = ", ".join(
-        f"jaro_winkler_similarity(lower(text), {w}) + contains(lower(text), {w})::INTEGER"
-        for w in map(literal, words)
+        f"jaro_winkler_similarity(lower(text), {w}) + contains(lower(text), {w})::INTEGER" for w in map(literal, words)
     )
     # Ids are spelt out only for the likeliest sites and incidents, and for the start of each column.
     heads = database.column(f"SELECT name FROM _names ORDER BY greatest({likeness}) DESC, name LIMIT 6")

@@ -58,20 +58,14 @@ def reconcile(graph: Graph, published: InputTable) -> tuple[Output, Output]:
             status = "inherited" if parents else "differs"
             explanations += [] if parents else [row | found for found in _explanations(graph, figure)]
         named = "; ".join(f"{parent.quantity_id} = {parent.printed}" for parent in parents)
-        rows.append(
-            row | {"printed": figure.printed, "computed": computed, "status": status, "inherited_from": named}
-        )
+        rows.append(row | {"printed": figure.printed, "computed": computed, "status": status, "inherited_from": named})
     return (
         _output("reconciliation", "Printed figures against computed ones", rows, _FIGURES),
-        _output(
-            "explanations", "Single inputs that would give a figure that differs", explanations, _EXPLANATIONS
-        ),
+        _output("explanations", "Single inputs that would give a figure that differs", explanations, _EXPLANATIONS),
     )
 
 
-def _output(
-    name: str, meaning: str, rows: list[dict[str, Any]], columns: dict[str, tuple[str, str]]
-) -> Output:
+def _output(name: str, meaning: str, rows: list[dict[str, Any]], columns: dict[str, tuple[str, str]]) -> Output:
     return Output(name, meaning, pd.DataFrame(rows, columns=list(columns)), columns)
 
 
@@ -86,9 +80,7 @@ def _inherited_from(graph: Graph, figure: Any, document: pd.DataFrame) -> list[A
     for parents in islice(_substitutions(small, target, printed), _MOST_SUBSTITUTIONS):
         keys = [local[parent.key] for parent in parents]
         centre, half = np.array([(parent.value, parent.half) for parent in parents]).T[:, :, None]
-        nudged = small.vary(dict(zip(keys, centre + half * np.eye(len(keys), len(keys) + 1), strict=True)))[
-            target
-        ]
+        nudged = small.vary(dict(zip(keys, centre + half * np.eye(len(keys), len(keys) + 1), strict=True)))[target]
         rising = np.sign(nudged[:-1] - nudged[-1])[:, None]
         reach = small.vary(dict(zip(keys, centre + half * rising * [-1, 0, 1], strict=True)))[target]
         if reach.min() - figure.half <= figure.value <= reach.max() + figure.half:
@@ -108,16 +100,14 @@ def _substitutions(graph: Graph, target: int, printed: dict[int, list[Any]]) -> 
 
 def _explanations(graph: Graph, figure: Any) -> list[dict[str, Any]]:
     small, original = graph.adjustable(figure.key)
-    [target] = np.flatnonzero(original == figure.key)
+    target = original.tolist().index(figure.key)
     found = []
     for own in small.inputs[:_MOST_INPUTS]:
         key, needed = original[own], _solve(small, own, target, figure)
         if needed is not None:
             value, unit = graph.values[key], graph.step_of(key).formula.unit
             found.append({"input_id": graph.id(key), "value": value, "needed": needed, "unit": unit})
-    return sorted(
-        found, key=lambda f: round(abs(f["needed"] - f["value"]) / (abs(f["needed"]) + abs(f["value"])), 9)
-    )
+    return sorted(found, key=lambda f: round(abs(f["needed"] - f["value"]) / (abs(f["needed"]) + abs(f["value"])), 9))
 
 
 def _solve(graph: Graph, key: int, target: int, figure: Any) -> float | None:

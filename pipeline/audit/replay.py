@@ -50,32 +50,22 @@ def replay(database: Database, stored: Graph) -> Iterator[Discrepancy]:
 
     part = Graph(stored.names, stored.values, stored.labels)
     part.steps = stored.steps[: stored.step_numbers(last) + 1]
-    rewired = structure(part, np.arange(len(stored)), evidence=True)[keys] != structure(
-        fresh, keys, evidence=True
-    )
-    yield from at(
-        fresh, np.flatnonzero(present & rewired), "does not have the formula and links that the rules give"
-    )
+    rewired = structure(part, np.arange(len(stored)), evidence=True)[keys] != structure(fresh, keys, evidence=True)
+    yield from at(fresh, np.flatnonzero(present & rewired), "does not have the formula and links that the rules give")
 
     cells = pa.concat_tables(model.cells).to_pandas()
     cells["key"] = keys[cells["key"]]
     changed: Keys = np.unique(_unlike(database, Output("_cells", "", cells, TABLES["_cells"][1]))["key"])
-    yield from at(
-        stored, changed[(changed >= 0) & (changed < len(stored))], "has another cell in the stored file"
-    )
+    yield from at(stored, changed[(changed >= 0) & (changed < len(stored))], "has another cell in the stored file")
     for table in (*(output(model, name) for name in (*model.study.tables, "verdicts")), members(model)):
-        for row in (
-            _unlike(database, table)[table.keys].drop_duplicates()[:MOST_PER_CHECK].itertuples(index=False)
-        ):
+        for row in _unlike(database, table)[table.keys].drop_duplicates()[:MOST_PER_CHECK].itertuples(index=False):
             name = ids.join(table.name, *(ids.escape(key) for key in row if not pd.isna(key)))
             yield Discrepancy(name, f"is not in the table {table.name} as the stored files and rules give it")
 
 
 def _unlike(database: Database, table: Output) -> pd.DataFrame:
     """The rows that only one of the stored table and the replayed one has."""
-    columns = ", ".join(
-        f"{quoted(name)}::{kind} AS {quoted(name)}" for name, (kind, _) in table.columns.items()
-    )
+    columns = ", ".join(f"{quoted(name)}::{kind} AS {quoted(name)}" for name, (kind, _) in table.columns.items())
     theirs, ours = (f"SELECT {columns} FROM {name}" for name in (quoted(table.name), "replayed"))
     database.connection.register("replayed", table.arrow())
     try:

@@ -79,8 +79,7 @@ def _steps(database: Database) -> Iterator[Discrepancy]:
     for row in database.rows("FROM _steps ORDER BY step"):
         if seals.step_seal(row) != row["seal"]:
             yield Discrepancy(
-                f"{row['table']}/.../{row['column']}",
-                f"has a changed formula, unit or citation (step {row['step']})",
+                f"{row['table']}/.../{row['column']}", f"has a changed formula, unit or citation (step {row['step']})"
             )
         if row["first"] != first or row["count"] < 1:
             yield Discrepancy("table _steps", f"has a gap or an overlap at step {row['step']}")
@@ -89,9 +88,7 @@ def _steps(database: Database) -> Iterator[Discrepancy]:
         yield Discrepancy("table _steps", "counts quantities that are not there")
 
 
-def _seals(
-    database: Database, stored: Stored, graph: Graph, fingerprint: seals.Fingerprint
-) -> Iterator[Discrepancy]:
+def _seals(database: Database, stored: Stored, graph: Graph, fingerprint: seals.Fingerprint) -> Iterator[Discrepancy]:
     broken = np.zeros(len(graph), bool)
     for first, nodes, links in stored.pieces():
         fingerprint.add(nodes, links)
@@ -113,7 +110,9 @@ def _formulas(graph: Graph) -> Iterator[Discrepancy]:
             yield Discrepancy(name, f"cannot be evaluated from its stored formula and links: {error}")
             continue
         for row in np.flatnonzero(differ(computed, stored, TOLERANCE))[:MOST_PER_CHECK]:
-            message = f"is {ids.show(stored[row], 12)}, but {step.formula.expression} gives {ids.show(computed[row], 12)}"
+            message = (
+                f"is {ids.show(stored[row], 12)}, but {step.formula.expression} gives {ids.show(computed[row], 12)}"
+            )
             yield Discrepancy(graph.id(step.first + row), message)
 
 
@@ -152,12 +151,12 @@ def _views(database: Database) -> Iterator[Discrepancy]:
     """What a SQL user sees goes through the views, so they have to be ours."""
     with duckdb.connect() as fresh:
         for name, (_, columns) in schema.TABLES.items():
-            fresh.execute(
-                f"CREATE TABLE {name} ({', '.join(f'{quoted(c)} {t}' for c, (t, _) in columns.items())})"
-            )
+            fresh.execute(f"CREATE TABLE {name} ({', '.join(f'{quoted(c)} {t}' for c, (t, _) in columns.items())})")
         fresh.execute("CREATE TABLE _members (incident_id VARCHAR, incident_group VARCHAR)")
-        fresh.execute("CREATE TABLE verdicts AS SELECT '' site_id, '' incident_group, 1 weight, true in_scope,"
-                      " '' AS rules, '' undecided, '' reason")  # fmt: skip
+        fresh.execute(
+            "CREATE TABLE verdicts AS SELECT '' site_id, '' incident_group, 1 weight, true in_scope,"
+            " '' AS rules, '' undecided, '' reason"
+        )
         expected = dict(fresh.execute(schema.VIEWS_SQL).execute(_DEFINITIONS).fetchall())
     stored = database.rows(_DEFINITIONS)
     for name, text in expected.items():

@@ -21,9 +21,7 @@ def verify(options: Namespace) -> int:
 
     cited = options.fingerprint
     if cited is not None and len(cited) < _SHORTEST_FINGERPRINT:
-        raise refusal(
-            "The fingerprint is too short", f"Give at least its first {_SHORTEST_FINGERPRINT} characters."
-        )
+        raise refusal("The fingerprint is too short", f"Give at least its first {_SHORTEST_FINGERPRINT} characters.")
     with Database(options.db) as database:
         stale = _stale(database, options.study) if options.study else None
         result = checks.verify(database)
@@ -40,16 +38,10 @@ def verify(options: Namespace) -> int:
             *shortened([f"  {place} {message}." for place, message in found], 100, "--json has them all"),
         )
     else:
-        say(
-            f"Verified: all {result.quantities:,} quantities follow from the stored files, rules and formulas."
-        )
+        say(f"Verified: all {result.quantities:,} quantities follow from the stored files, rules and formulas.")
     say(*(f"{name:13} {value}" for name, value in result.hashes.items()))
     if stale is not None:
-        state = (
-            f"Stale: {options.study} has changed since the run."
-            if stale
-            else f"Up to date with {options.study}."
-        )
+        state = f"Stale: {options.study} has changed since the run." if stale else f"Up to date with {options.study}."
         say(state, *(f"  {row['file']}: {row['change']}" for row in stale))
     return bool(found or stale)
 
@@ -59,10 +51,7 @@ def _stale(database: Database, folder: Path) -> list[Row]:
 
     then, now = database.files(), read_folder(folder).files
     changed = [name for name in sorted({*then, *now}) if then.get(name) != now.get(name)]
-    return [
-        {"file": n, "change": "added" if n not in then else "edited" if n in now else "removed"}
-        for n in changed
-    ]
+    return [{"file": n, "change": "added" if n not in then else "edited" if n in now else "removed"} for n in changed]
 
 
 def reconcile(options: Namespace) -> int:
@@ -72,12 +61,8 @@ def reconcile(options: Namespace) -> int:
         else:
             figures, explanations = database.rows("FROM reconciliation"), database.rows("FROM explanations")
     for figure in figures:
-        own = [
-            row for row in explanations if all(row[key] == figure[key] for key in ("quantity_id", "source"))
-        ]
-        figure["explanations"] = [
-            {key: row[key] for key in ("input_id", "value", "needed", "unit")} for row in own
-        ]
+        own = [row for row in explanations if all(row[key] == figure[key] for key in ("quantity_id", "source"))]
+        figure["explanations"] = [{key: row[key] for key in ("input_id", "value", "needed", "unit")} for row in own]
     counts = Counter(figure["status"] for figure in figures)
     if options.json:
         print_json({"counts": counts, "figures": figures})
@@ -88,9 +73,7 @@ def reconcile(options: Namespace) -> int:
             if figure["status"] != "agrees":
                 say(*_figure(figure), "")
         unknown = f", {counts['unknown']} unknown" * bool(counts["unknown"])
-        say(
-            f"{counts['agrees']} agree, {counts['differs']} differ, {counts['inherited']} inherited{unknown}."
-        )
+        say(f"{counts['agrees']} agree, {counts['differs']} differ, {counts['inherited']} inherited{unknown}.")
     return options.strict and counts["agrees"] < len(figures)
 
 
@@ -139,9 +122,7 @@ def diff(options: Namespace) -> None:
         found = changes.diff(before, after)
     causes = Counter(cause for own in found.results["causes"] for cause in own)
     if options.json:
-        return print_json(
-            {"causes": sorted(causes)} | {name: _rows(frame) for name, frame in vars(found).items()}
-        )
+        return print_json({"causes": sorted(causes)} | {name: _rows(frame) for name, frame in vars(found).items()})
     say(f"From {old} to {new}")
     for name, frame in vars(found).items():
         rows = _rows(frame.drop(columns="cause", errors="ignore")[: None if options.all else _SHOWN])

@@ -20,9 +20,7 @@ def report(options: Namespace) -> None:
 def export(options: Namespace) -> None:
     for flag, formats in (("site", ("xlsx", "opsa")), ("id", ("prov",))):
         if getattr(options, flag) and options.format not in formats:
-            raise refusal(
-                f"--{flag} does not apply to {options.format}", f"It is for {' and '.join(formats)}."
-            )
+            raise refusal(f"--{flag} does not apply to {options.format}", f"It is for {' and '.join(formats)}.")
     exporter = {"csv": _csv, "study": _study, "prov": _prov, "opsa": _opsa, "xlsx": _xlsx}[options.format]
     with Database(options.db) as database:
         notes = exporter(database, options)
@@ -40,8 +38,7 @@ def _csv(database: Database, options: Namespace) -> list[str]:
     from pipeline.report.files import write_tables
 
     return [
-        f"{name} is left out for its size. Query it with tankrisk sql."
-        for name in write_tables(database, options.out)
+        f"{name} is left out for its size. Query it with tankrisk sql." for name in write_tables(database, options.out)
     ]
 
 

@@ -33,9 +33,7 @@ def explain(options: Namespace) -> None:
         key = resolve(database, options.id)
         if not (options.assumptions or options.sensitivity):
             most = None if options.all else derivations.MOST_INPUTS
-            tree = derivations.explain(
-                database, key, options.depth, most, brief=not (options.all or options.json)
-            )
+            tree = derivations.explain(database, key, options.depth, most, brief=not (options.all or options.json))
             return print_json(tree) if options.json else say(*derivations.lines(tree))
         own = derivations.explain(database, key, 0)
         macro = "assumptions" if options.assumptions else "sensitivity"
@@ -48,9 +46,7 @@ def explain(options: Namespace) -> None:
         shown = [
             {
                 "input": row["quantity_id"],
-                "value": row["text"]
-                if row["value"] is None
-                else derivations.with_unit(row["value"], row["unit"]),
+                "value": row["text"] if row["value"] is None else derivations.with_unit(row["value"], row["unit"]),
                 "basis": row["basis"],
                 "place": derivations.cell_place(row),
             }
@@ -58,20 +54,16 @@ def explain(options: Namespace) -> None:
         ]
         return say(f"It rests on {len(rows):,} assumed and default inputs.", *table(shown))
     for row in spread:
-        say(", ".join(f"{name} {ids.show(row[name], 3)} ± {ids.show(row[f'{name}_error'], 1)}"
-                      for name in ("mean", "p05", "p50", "p95")))  # fmt: skip
-    columns = (
-        "input_id",
-        "value",
-        "basis",
-        "elasticity",
-        "change_per_unit",
-        *["variance_share"] * len(spread),
-    )
+        say(
+            ", ".join(
+                f"{name} {ids.show(row[name], 3)} ± {ids.show(row[f'{name}_error'], 1)}"
+                for name in ("mean", "p05", "p50", "p95")
+            )
+        )
+    columns = ("input_id", "value", "basis", "elasticity", "change_per_unit", *["variance_share"] * len(spread))
     lines = table([{name: row[name] for name in columns} for row in rows], 3)
     return say(
-        *(lines if options.all else lines[:52]),
-        *["(--all shows the rest)"] * (len(lines) > 52 and not options.all),
+        *(lines if options.all else lines[:52]), *["(--all shows the rest)"] * (len(lines) > 52 and not options.all)
     )
 
 
@@ -79,7 +71,7 @@ def impact(options: Namespace) -> None:
     with Database(options.db) as database:
         try:
             rows = database.rows(
-                f"SELECT quantity_id, depth, value, unit FROM impact({literal(options.id)}) WHERE depth > 0 ORDER BY key"
+                f"FROM impact({literal(options.id)}) SELECT quantity_id, depth, value WHERE depth > 0 ORDER BY key"
             )
         except duckdb.InvalidInputException as error:
             raise unknown(database, options.id) from error

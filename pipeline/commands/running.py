@@ -94,9 +94,7 @@ def ui(options: Namespace) -> int:
     home.mkdir(parents=True, exist_ok=True)
     if not (home / "dagster.yaml").exists():
         shutil.copyfile(shipped("dagster.yaml"), home / "dagster.yaml")
-    say(
-        f"Open http://{_HOST}:{options.port}/asset-groups and click Materialize all. Ctrl+C stops the server."
-    )
+    say(f"Open http://{_HOST}:{options.port}/asset-groups and click Materialize all. Ctrl+C stops the server.")
     sys.stdout.flush()
     command = [
         sys.executable,

@@ -39,18 +39,14 @@ def lines(summary: Row, path: Path) -> list[str]:
             "incidents that apply": f"{ids.show(site['applicable'])} of {ids.show(site['candidates'])}",
             "failures/tank-year": site["per_tank_year"],
             "aircraft/year": site["aircraft_per_year"],
-            "escapes if full": None
-            if site["escaped_when_full"] is None
-            else f"{site['escaped_when_full']:.1%}",
+            "escapes if full": None if site["escaped_when_full"] is None else f"{site['escaped_when_full']:.1%}",
             "CE10 pool fires/year": site["pool_fires_per_year"],
         }
         for site in sites
     ]
     found = []
     for warning in warnings[:_SHOWN]:
-        where = ", ".join(warning["first_sites"] or []) + f" and {warning['sites'] - 3:,} more" * (
-            warning["sites"] > 3
-        )
+        where = ", ".join(warning["first_sites"] or []) + f" and {warning['sites'] - 3:,} more" * (warning["sites"] > 3)
         found.append(f"  {where}: {warning['message']}" if where else f"  {warning['message']}")
     found += [f"  and {len(warnings) - _SHOWN:,} more"] * (len(warnings) > _SHOWN)
     db = "" if path == Path("results.duckdb") else f" --db {argument(path)}"
@@ -59,9 +55,7 @@ def lines(summary: Row, path: Path) -> list[str]:
         f"{run['title']}: {counts['sites']:,} sites, {counts['incidents']:,} incidents{sampled}.",
         f"{counts['quantities']:,} quantities are in {path}, with the fingerprint {run['fingerprint'][:16]}.",
         "",
-        f"The {estimate} estimate"
-        + f", for the {_SHOWN} sites where it is highest" * (counts["sites"] > _SHOWN)
-        + ":",
+        f"The {estimate} estimate" + f", for the {_SHOWN} sites where it is highest" * (counts["sites"] > _SHOWN) + ":",
         *table(rows, 3, "not assessed", "  "),
         "",
         f"{counts['findings']:,} findings. " + ("The warnings:" if found else "None is a warning."),

@@ -48,9 +48,7 @@ def grid(
     header: list[str], rows: Iterable[Sequence[Any]], digits: int = 6, blank: str = "", indent: str = ""
 ) -> list[str]:
     def shown(cell: Any) -> str:
-        return (
-            blank if cell is None else ids.show(cell, digits) if isinstance(cell, float) else plain(str(cell))
-        )
+        return blank if cell is None else ids.show(cell, digits) if isinstance(cell, float) else plain(str(cell))
 
     texts = [header, *([shown(cell) for cell in row] for row in rows)]
     widths = [max(len(row[i]) for row in texts) for i in range(len(header))]

@@ -17,9 +17,7 @@ from pipeline.study.spec import range_in_words
 
 def offer_adoptions(model: Model) -> None:
     """Have each table that is built from now on take its adopted values."""
-    for quantity_id, key in zip(
-        model.study["adopted"]["quantity_id"], model["adopted"]["value"], strict=True
-    ):
+    for quantity_id, key in zip(model.study["adopted"]["quantity_id"], model["adopted"]["value"], strict=True):
         table, path, column = ids.split(quantity_id)
         if table != "applicability":
             columns = model.adoptions.setdefault(table, {})
@@ -28,7 +26,7 @@ def offer_adoptions(model: Model) -> None:
 
 def _accept(model: Model, formula: Formula, inputs: Keys) -> None:
     adopted, problems = model.study["adopted"], []
-    for row in np.flatnonzero(np.isin(model["adopted"]["value"], inputs)):
+    for row in np.flatnonzero(np.isin(model["adopted"]["value"], inputs)).tolist():
         if adopted["unit"][row] and not units.same(adopted["unit"][row], formula.unit):
             cure = f"Give the value in {formula.unit or 'plain numbers'}."
             problems.append(adopted.problem(row, "unit", "is not the quantity's unit", cure))
@@ -44,25 +42,18 @@ def _accept(model: Model, formula: Formula, inputs: Keys) -> None:
 def check_adoptions(model: Model) -> None:
     """Refuse an adopted value that replaced nothing, and report the others."""
     graph, adopted = model.graph, model.study["adopted"]
-    replaced = {}
+    replaced: dict[str, float] = {}
     for step in graph.steps:
         if step.formula.expression == "adopted":
-            replaced |= dict(
-                zip(graph.ids(step.keys), graph.values[step.links["computed"].keys], strict=True)
-            )
+            replaced |= dict(zip(graph.ids(step.keys), graph.values[step.links["computed"].keys], strict=True))
     idle = np.flatnonzero(~adopted["quantity_id"].isin(replaced))
     if len(idle):
         message = "is not a quantity that this study computes"
-        raise InputError(
-            *(adopted.problem(row, "quantity_id", message, _cure(model, row)) for row in idle[:25])
-        )
+        raise InputError(*(adopted.problem(row, "quantity_id", message, _cure(model, row)) for row in idle[:25]))
     rows = adopted.frame[["quantity_id", "value", "reason"]].itertuples(index=False)
     model.note(
         "warning",
-        [
-            f"{q} is adopted as {ids.show(value)}, in place of {ids.show(replaced[q])}: {why}"
-            for q, value, why in rows
-        ],
+        [f"{q} is adopted as {ids.show(value)}, in place of {ids.show(replaced[q])}: {why}" for q, value, why in rows],
     )
 
 

@@ -25,20 +25,35 @@ def aircraft(model: Model) -> None:
     frame = frame.sort_values(["_sites", "year"], kind="stable")
     table = model.table("aircraft", "Impacts from each flight path", frame, ["site_id", "year", *PATH])
 
-    # fmt: off
-    table.define("density_per_km2",
-                 "phillips_peak_density * EXP(-distance_km / phillips_distance_km) * EXP(-ABS(angle_deg) / phillips_angle_deg)",
-                 "per km²", "Share of crashes that fall on a km² at the site", "PAFF EIA H3.6.1.3 (Phillips)")
+    table.define(
+        "density_per_km2",
+        "phillips_peak_density * EXP(-distance_km / phillips_distance_km) * EXP(-ABS(angle_deg) / phillips_angle_deg)",
+        "per km²",
+        "Share of crashes that fall on a km² at the site",
+        "PAFF EIA H3.6.1.3 (Phillips)",
+    )
     for movement in ("landing", "takeoff"):
-        table.define("per_year",
-                     f"{movement}_crash_rate * movements * density_per_km2 * direction_share * runway_share * target_area_km2",
-                     "per year", "Impacts on the target area", "PAFF EIA H3.6.1.4",
-                     where=table.where("movement", movement), evidence={"airport": table["airport"]})
+        table.define(
+            "per_year",
+            f"{movement}_crash_rate * movements * density_per_km2 * direction_share * runway_share * target_area_km2",
+            "per year",
+            "Impacts on the target area",
+            "PAFF EIA H3.6.1.4",
+            where=table.where("movement", movement),
+            evidence={"airport": table["airport"]},
+        )
 
     years = table.frame[["site_id", "year", "_sites", "_traffic"]]
     totals = model.table("aircraft_totals", "Impacts from all paths", years.drop_duplicates(), ["site_id", "year"])
-    totals.define("per_year", "SUM(path)", "per year", "Impacts on the target area", "PAFF EIA H3.6.1.7",
-                  owners=np.cumsum(~years.duplicated().to_numpy()) - 1, path=table["per_year"])
+    totals.define(
+        "per_year",
+        "SUM(path)",
+        "per year",
+        "Impacts on the target area",
+        "PAFF EIA H3.6.1.7",
+        owners=np.cumsum(~years.duplicated().to_numpy()) - 1,
+        path=table["per_year"],
+    )
 
     wanted = totals.values("traffic_year")
     latest = ~totals.frame.duplicated("_sites", keep="last").to_numpy()
@@ -46,18 +61,33 @@ def aircraft(model: Model) -> None:
     total = np.full(len(sites), NONE)
     total[totals.frame["_sites"][chosen]] = totals["per_year"][chosen]
     meaning, year = "Impacts on the tanks that are built", {"traffic_year": sites["traffic_year"]}
-    sites.define("per_year", "total * tank_count / planned_tank_count", "per year", meaning, "PAFF EIA H3.6.1.10",
-                 total=total, evidence=year)
+    sites.define(
+        "per_year",
+        "total * tank_count / planned_tank_count",
+        "per year",
+        meaning,
+        "PAFF EIA H3.6.1.10",
+        total=total,
+        evidence=year,
+    )
     sites.define("per_year", "total", "per year", meaning, "PAFF EIA H3.6.1.10", total=total, evidence=year)
 
     frame = model.rows("aircraft_sites").merge(model.rows("estimates"), "cross")
     rupture = model.table("aircraft_rupture", "Tanks ruptured by aircraft", frame, ["site_id", "estimate"])
     meaning, source = "Ruptures of one tank by aircraft", "PAFF EIA H3.6.1.11"
-    rupture.define("per_tank_year", "impacts / tank_count / aircraft_lower_reduction", "per tank-year", meaning, source,
-                   where=rupture.where("estimate", "lower"), impacts="per_year")
+    rupture.define(
+        "per_tank_year",
+        "impacts / tank_count / aircraft_lower_reduction",
+        "per tank-year",
+        meaning,
+        source,
+        where=rupture.where("estimate", "lower"),
+        impacts="per_year",
+    )
     rupture.define("per_tank_year", "impacts / tank_count", "per tank-year", meaning, source, impacts="per_year")
-    rupture.define("per_site_year", "per_tank_year * tank_count", "per year", "Ruptures by aircraft at the site", "[ours]")
-    # fmt: on
+    rupture.define(
+        "per_site_year", "per_tank_year * tank_count", "per year", "Ruptures by aircraft at the site", "[ours]"
+    )
 
     model.note("info", "traffic_year is blank, so the latest traffic applies.", totals, np.isnan(wanted))
     _note_gaps(model, sites, geometry, table)
@@ -67,9 +97,7 @@ def _targets(model: Model) -> Table:
     sites = model.table("aircraft_sites", "Aircraft impacts on each site", model.rows("sites"), ["site_id"])
     meaning = "Area that an aircraft could hit"
     sites.copy("target_area_km2", "sites.target_area_km2", meaning)
-    sites.define(
-        "target_area_km2", "target_length_m * target_width_m / 1000000", "km²", meaning, "PAFF EIA H3.6.1.7"
-    )
+    sites.define("target_area_km2", "target_length_m * target_width_m / 1000000", "km²", meaning, "PAFF EIA H3.6.1.7")
     return sites
 
 
@@ -86,29 +114,71 @@ def _geometry(model: Model) -> Table:
     point, far = {}, {}
     for axis in ("latitude", "longitude"):
         low, high = (take(model["runways"][f"{end}_{axis}_deg"], row) for end in ("le", "he"))
-        point[f"end_{axis}"], far[f"far_{axis}"] = (
-            np.where(at_low_end, low, high),
-            np.where(at_low_end, high, low),
-        )
+        point[f"end_{axis}"], far[f"far_{axis}"] = (np.where(at_low_end, low, high), np.where(at_low_end, high, low))
 
-    # fmt: off
     source, airport = "[ours] on the WGS 84 ellipsoid, after PAFF EIA H3.6.1.3", {"airport": table["airport"]}
     to_site = "(end_latitude, end_longitude, latitude_deg, longitude_deg)"
     to_far_end = "AZIMUTH_DEG(end_latitude, end_longitude, far_latitude, far_longitude)"
     meaning = "Direction of travel, clockwise from north"
-    table.define("heading_deg", f"MOD({to_far_end}, 360)", "°", meaning, source,
-                 where=landing, owners=None, evidence=airport, **point, **far)
-    table.define("heading_deg", f"{to_far_end} + 180", "°", meaning, source,
-                 where=True, owners=None, evidence=airport, **point, **far)
-    table.define("bearing_deg", f"MOD(AZIMUTH_DEG{to_site}, 360)", "°", "Direction of the site from the runway's end",
-                 source, where=True, owners=None, evidence=airport, **point)
-    table.define("distance_km", f"GEODESIC_KM{to_site}", "km", "R: distance from the end of the runway to the site",
-                 source, where=True, owners=None, evidence=airport, **point)
-    theta, meaning = "ABS(MOD(bearing_deg - heading_deg + 540, 360) - 180)", "θ: angle between the centreline and the site"
-    table.define("angle_deg", f"CASE WHEN angle_from_approach_side > 0 THEN 180 - {theta} ELSE {theta} END",
-                 "°", meaning, source, where=landing & table.has("bearing_deg"))
+    table.define(
+        "heading_deg",
+        f"MOD({to_far_end}, 360)",
+        "°",
+        meaning,
+        source,
+        where=landing,
+        owners=None,
+        evidence=airport,
+        **point,
+        **far,
+    )
+    table.define(
+        "heading_deg",
+        f"{to_far_end} + 180",
+        "°",
+        meaning,
+        source,
+        where=True,
+        owners=None,
+        evidence=airport,
+        **point,
+        **far,
+    )
+    table.define(
+        "bearing_deg",
+        f"MOD(AZIMUTH_DEG{to_site}, 360)",
+        "°",
+        "Direction of the site from the runway's end",
+        source,
+        where=True,
+        owners=None,
+        evidence=airport,
+        **point,
+    )
+    table.define(
+        "distance_km",
+        f"GEODESIC_KM{to_site}",
+        "km",
+        "R: distance from the end of the runway to the site",
+        source,
+        where=True,
+        owners=None,
+        evidence=airport,
+        **point,
+    )
+    theta, meaning = (
+        "ABS(MOD(bearing_deg - heading_deg + 540, 360) - 180)",
+        "θ: angle between the centreline and the site",
+    )
+    table.define(
+        "angle_deg",
+        f"CASE WHEN angle_from_approach_side > 0 THEN 180 - {theta} ELSE {theta} END",
+        "°",
+        meaning,
+        source,
+        where=landing & table.has("bearing_deg"),
+    )
     table.define("angle_deg", theta, "°", meaning, source)
-    # fmt: on
     return table
 
 
@@ -117,12 +187,8 @@ def _note_gaps(model: Model, sites: Table, geometry: Table, table: Table) -> Non
     with_traffic = np.isin(np.arange(len(sites)), table.frame["_sites"])
     lacking = "Aircraft impact is not assessed, which is not zero: "
     model.note("info", lacking + "the site has no approaches.", sites, ~flown)
-    model.note(
-        "warning", lacking + "traffic.csv has no row for the site's airport.", sites, flown & ~with_traffic
-    )
-    model.note(
-        "warning", lacking + "the site has no target area.", sites, flown & ~sites.has("target_area_km2")
-    )
+    model.note("warning", lacking + "traffic.csv has no row for the site's airport.", sites, flown & ~with_traffic)
+    model.note("warning", lacking + "the site has no target area.", sites, flown & ~sites.has("target_area_km2"))
     unrated = table.where("movement", "takeoff") & ~table.has("takeoff_crash_rate")
     model.note("warning", lacking + "take-offs need the parameter takeoff_crash_rate.", table, unrated)
     if not len(geometry):
@@ -132,9 +198,7 @@ def _note_gaps(model: Model, sites: Table, geometry: Table, table: Table) -> Non
     model.note("warning", message, geometry, far)
     computed = geometry.where("movement", "landing") & geometry.has("bearing_deg")
     if computed.any():
-        under = (geometry.values("angle_deg") > UNDER_APPROACH_DEG) & (
-            geometry.values("angle_from_approach_side") == 0
-        )
+        under = (geometry.values("angle_deg") > UNDER_APPROACH_DEG) & (geometry.values("angle_from_approach_side") == 0)
         message = (
             "The site lies under an approach path, where θ from the direction of travel gives almost no crashes. "
             "Consider the parameter angle_from_approach_side."

@@ -27,14 +27,17 @@ def applicability(model: Model) -> None:
     overruled = judgements["_sites"].to_numpy() * len(rulings.first_incident)
     overruled = overruled + verdicts.frame["_incident_groups"].to_numpy()[judged]
     verdicts.define(
-        "judged", "SUM(incident)", "incidents", "Incidents of the group that have a judgement at this site", SOURCE,
-        where=np.bincount(overruled, minlength=len(verdicts)) > 0, owners=overruled,
+        "judged",
+        "SUM(incident)",
+        "incidents",
+        "Incidents of the group that have a judgement at this site",
+        SOURCE,
+        where=np.bincount(overruled, minlength=len(verdicts)) > 0,
+        owners=overruled,
         incident=verdicts["incidents.record"][judged],
-    )  # fmt: skip
-    meaning = "Incidents that this verdict covers"
-    verdicts.define(
-        "incidents", "incident", "incidents", meaning, SOURCE, where=judged, incident="incidents.record"
     )
+    meaning = "Incidents that this verdict covers"
+    verdicts.define("incidents", "incident", "incidents", meaning, SOURCE, where=judged, incident="incidents.record")
     verdicts.define("incidents", "members - judged", "incidents", meaning, SOURCE)
     verdicts.define("incidents", "members", "incidents", meaning, SOURCE)
 
@@ -53,9 +56,15 @@ def applicability(model: Model) -> None:
     verdicts.define("weight", "judgement", FRACTION, meaning, SOURCE, judgement="judgements.weight")
     verdicts.define("weight", "0", FRACTION, meaning, SOURCE, where=excluded, evidence=in_scope)
     verdicts.define(
-        "weight", "MIN(safeguard)", FRACTION, meaning, SOURCE,
-        owners=matched, safeguard=model["rules"]["weight"][rules], evidence={**safeguards, **in_scope},
-    )  # fmt: skip
+        "weight",
+        "MIN(safeguard)",
+        FRACTION,
+        meaning,
+        SOURCE,
+        owners=matched,
+        safeguard=model["rules"]["weight"][rules],
+        evidence={**safeguards, **in_scope},
+    )
     verdicts.define("weight", "1", FRACTION, meaning, SOURCE, evidence={**safeguards, **in_scope})
 
     _note_rules(model, rulings, is_scope)
@@ -63,28 +72,40 @@ def applicability(model: Model) -> None:
 
 
 def incident_counts(model: Model) -> None:
-    counts = model.table(
-        "incident_counts", "Incidents that count for each site", model.rows("sites"), ["site_id"]
-    )
+    counts = model.table("incident_counts", "Incidents that count for each site", model.rows("sites"), ["site_id"])
     verdicts = model["verdicts"]
     count(counts, verdicts, verdicts.frame["_sites"].to_numpy(), np.arange(len(verdicts)))
     none = counts.values("candidates") == 0
     model.note("warning", "No incident is in scope: the frequency rests on an empty record.", counts, none)
 
 
-def count(
-    table: Table, verdicts: Table, owners: Keys, rows: Keys, where: Mask | bool = True, **evidence: Keys
-) -> None:
+def count(table: Table, verdicts: Table, owners: Keys, rows: Keys, where: Mask | bool = True, **evidence: Keys) -> None:
     """Add up some rows of the verdicts, each in its owner's row of `table`."""
     incidents = verdicts["incidents"][rows]
     table.define(
-        "candidates", "SUM(incidents * in_scope)", "incidents", "N: incidents of this kind in the record", SOURCE,
-        where=where, owners=owners, evidence=evidence, incidents=incidents, in_scope=verdicts["in_scope"][rows],
-    )  # fmt: skip
+        "candidates",
+        "SUM(incidents * in_scope)",
+        "incidents",
+        "N: incidents of this kind in the record",
+        SOURCE,
+        where=where,
+        owners=owners,
+        evidence=evidence,
+        incidents=incidents,
+        in_scope=verdicts["in_scope"][rows],
+    )
     table.define(
-        "applicable", "SUM(incidents * weight)", "incidents", "n: incidents that apply to the site", SOURCE,
-        where=where, owners=owners, evidence=evidence, incidents=incidents, weight=verdicts["weight"][rows],
-    )  # fmt: skip
+        "applicable",
+        "SUM(incidents * weight)",
+        "incidents",
+        "n: incidents that apply to the site",
+        SOURCE,
+        where=where,
+        owners=owners,
+        evidence=evidence,
+        incidents=incidents,
+        weight=verdicts["weight"][rows],
+    )
 
 
 def _groups(model: Model, rulings: Rulings) -> None:
@@ -97,17 +118,20 @@ def _groups(model: Model, rulings: Rulings) -> None:
     columns = sorted(read | {"failure_mode"} | ({"year"} if dated else set()))
     # A row of cells for each incident, so that an incident's cells stay together.
     cells = np.stack([incidents[name] for name in columns], axis=1).ravel()
-    tests = np.concatenate(
-        [model["rules"]["when"], model["estimates"]["from_year"], model["estimates"]["to_year"]]
-    )
+    tests = np.concatenate([model["rules"]["when"], model["estimates"]["from_year"], model["estimates"]["to_year"]])
     groups.define(
-        "members", "SUM(incident)", "incidents", "Incidents in the group", SOURCE,
-        owners=rulings.group_of, incident=incidents["record"],
+        "members",
+        "SUM(incident)",
+        "incidents",
+        "Incidents in the group",
+        SOURCE,
+        owners=rulings.group_of,
+        incident=incidents["record"],
         evidence={
             "cell": grouped(np.repeat(rulings.group_of, len(columns)), cells),
             "grouped_by": Links(np.repeat(np.arange(len(groups)), len(tests)), np.tile(tests, len(groups))),
         },
-    )  # fmt: skip
+    )
     incidents.frame["incident_group"] = groups.frame["incident_group"].array.take(rulings.group_of)
 
 
@@ -117,17 +141,13 @@ def _verdict_rows(model: Model, rulings: Rulings) -> Table:
     ruled = model.rows("sites").merge(model.rows("incident_groups"), "cross").assign(_judgements=NONE)
     patterns = rulings.outcomes.reshape(len(study.rules), rulings.outcomes[0].size if study.rules else 0)
     pattern_of, first = combinations(pd.DataFrame(patterns.T)) if study.rules else (None, np.zeros(1, int))
-    words = pd.DataFrame(
-        [_in_words(model, patterns[:, i] if study.rules else patterns[:, :0]) for i in first]
-    )
+    words = pd.DataFrame([_in_words(model, patterns[:, i] if study.rules else patterns[:, :0]) for i in first])
     cell = rulings.class_of[ruled["_sites"]] * len(rulings.first_incident) + ruled["_incident_groups"]
     for column in ("rules", "undecided", "reason"):
         texts = pd.Categorical(words.get(column, []))
         ruled[column] = texts.take(cell * 0 if pattern_of is None else pattern_of[cell])
     judged = model.rows("judgements").drop(columns="incident_id")
-    judged["_incidents"] = pd.Index(study["incidents"]["incident_id"]).get_indexer(
-        study["judgements"]["incident_id"]
-    )
+    judged["_incidents"] = pd.Index(study["incidents"]["incident_id"]).get_indexer(study["judgements"]["incident_id"])
     judged["_incident_groups"] = rulings.group_of[judged["_incidents"]]
     overruled = ruled.take(judged["_sites"] * len(rulings.first_incident) + judged["_incident_groups"])
     judged = judged.assign(

@@ -22,9 +22,7 @@ def product(point: Point) -> str:
 
 
 def at_least_once(leaves: Iterable[Point]) -> str:
-    return _any(
-        _simplest(tuple(leaf.conditions.items()) for leaf in sorted(leaves, key=lambda leaf: leaf.path))
-    )
+    return _any(_simplest(tuple(leaf.conditions.items()) for leaf in sorted(leaves, key=lambda leaf: leaf.path)))
 
 
 def _simplest(routes: Iterable[Route]) -> tuple[Route, ...]:
@@ -49,10 +47,7 @@ def _independent(routes: tuple[Route, ...]) -> list[tuple[Route, ...]]:
     for route in routes:
         choices = {choice for choice, _ in route}
         linked = [part for part in parts if part[0] & choices]
-        merged = (
-            choices.union(*(shared for shared, _ in linked)),
-            (*(r for _, own in linked for r in own), route),
-        )
+        merged = (choices.union(*(shared for shared, _ in linked)), (*(r for _, own in linked for r in own), route))
         parts = [part for part in parts if not part[0] & choices] + [merged]
     return [own for _, own in parts]
 
@@ -71,9 +66,7 @@ def _split(routes: tuple[Route, ...]) -> str:
     given = {}
     for outcome in choice.outcomes:
         open_ = [route for route in routes if dict(route).get(choice, outcome) == outcome]
-        given[outcome] = _any(
-            _simplest(tuple(step for step in route if step[0] != choice) for route in open_)
-        )
+        given[outcome] = _any(_simplest(tuple(step for step in route if step[0] != choice) for route in open_))
     if len(set(given.values())) == 1:
         return given[choice.outcomes[0]]
     return " + ".join(

@@ -15,9 +15,9 @@ def fill_levels(model: Model) -> None:
 
     meaning = "The share of time that a tank spends filling or emptying"
     cycling = model.shared("cycling", meaning, ["filling_hours", "emptying_hours", "cycling_tanks"])
-    # fmt: off
-    cycling.define("cycling_share", "(filling_hours + emptying_hours) / 24 / cycling_tanks",
-                   FRACTION, meaning, "PAFF EIA H3.7.1.2")
+    cycling.define(
+        "cycling_share", "(filling_hours + emptying_hours) / 24 / cycling_tanks", FRACTION, meaning, "PAFF EIA H3.7.1.2"
+    )
 
     frame["_cycling"] = model.shared_rows("cycling", frame)
     table = model.table("fill_levels", "How often a tank is at each level", frame, ["site_id", "fill"])
@@ -25,6 +25,11 @@ def fill_levels(model: Model) -> None:
     table.copy("probability", "fills.probability")
     ends = (table.values("band_from") == 0) * 1 + (table.values("band_to") == 1)
     for count, at_rest in enumerate(("", " + (1 - cycling_share) / 2", " + (1 - cycling_share)")):
-        table.define("probability", "cycling_share * (band_to - band_from)" + at_rest,
-                     FRACTION, meaning, source, where=ends == count)
-    # fmt: on
+        table.define(
+            "probability",
+            "cycling_share * (band_to - band_from)" + at_rest,
+            FRACTION,
+            meaning,
+            source,
+            where=ends == count,
+        )

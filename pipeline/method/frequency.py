@@ -26,27 +26,39 @@ def frequency(model: Model) -> None:
     _count_within_years(model, table)
     _rate_intervals(model)
 
-    # fmt: off
     meaning = "C: incidents to be expected in that experience"
-    table.define("incidents", "applicable - LN(1 - lower_confidence)",
-                 "incidents", meaning, "PAFF EIA H3.5.1.3; adding n is [ours]", where=table.where("estimate", "lower"))
-    table.define("incidents", "applicable - LN(1 - best_confidence) / best_reduction",
-                 "incidents", meaning, "PAFF EIA H3.5.1.2; adding n is [ours]", where=table.where("estimate", "best"))
-    table.define("incidents",
-                 "applicable + GREATEST(safeguard_failure * (candidates - applicable), -LN(1 - upper_floor_confidence))",
-                 "incidents", meaning, "PAFF EIA H3.5.1.3; adding n and the floor are [ours]",
-                 where=table.where("estimate", "upper"))
+    table.define(
+        "incidents",
+        "applicable - LN(1 - lower_confidence)",
+        "incidents",
+        meaning,
+        "PAFF EIA H3.5.1.3; adding n is [ours]",
+        where=table.where("estimate", "lower"),
+    )
+    table.define(
+        "incidents",
+        "applicable - LN(1 - best_confidence) / best_reduction",
+        "incidents",
+        meaning,
+        "PAFF EIA H3.5.1.2; adding n is [ours]",
+        where=table.where("estimate", "best"),
+    )
+    table.define(
+        "incidents",
+        "applicable + GREATEST(safeguard_failure * (candidates - applicable), -LN(1 - upper_floor_confidence))",
+        "incidents",
+        meaning,
+        "PAFF EIA H3.5.1.3; adding n and the floor are [ours]",
+        where=table.where("estimate", "upper"),
+    )
     table.define("per_tank_year", "incidents / tank_years", RATE, "Instantaneous failures of one tank", source)
-    table.define("per_site_year", "per_tank_year * tank_count", "per year", "Instantaneous failures at the site", "[ours]")
-    # fmt: on
+    table.define(
+        "per_site_year", "per_tank_year * tank_count", "per year", "Instantaneous failures at the site", "[ours]"
+    )
 
     message = "tank_count is blank, so the site's frequency, scenarios and their outcomes are not assessed."
     model.note("warning", message, table, ~table.has("tank_count"))
-    order = (
-        table.frame["estimate"]
-        .map({"lower": 0, "best": 1, "upper": 2})
-        .to_numpy(int)[: len(model["estimates"])]
-    )
+    order = table.frame["estimate"].map({"lower": 0, "best": 1, "upper": 2}).to_numpy(int)[: len(model["estimates"])]
     rates = table.values("per_tank_year").reshape(len(model["sites"]), -1)[:, order.argsort()]
     crossed = (np.diff(rates, axis=1) < 0).any(axis=1)
     model.note("warning", "The estimates are not in the order lower, best, upper.", model["sites"], crossed)
@@ -57,17 +69,11 @@ def _count_within_years(model: Model, table: Table) -> None:
     study, verdicts = model.study, model["verdicts"]
     estimates, years = study["estimates"], study["incidents"]["year"]
     dated = table.has("from_year") | table.has("to_year")
-    inside = np.array([in_window(study, row) for row in range(len(estimates))]).reshape(
-        len(estimates), len(years)
-    )
+    inside = np.array([in_window(study, row) for row in range(len(estimates))]).reshape(len(estimates), len(years))
     owners, rows = matches(table.frame["_sites"].to_numpy()[dated], verdicts.frame["_sites"].to_numpy())
     owners = np.flatnonzero(dated)[owners]
     kept = inside[table.frame["_estimates"].to_numpy()[owners], verdicts.frame["_incidents"].to_numpy()[rows]]
-    evidence = {
-        "from_year": table["from_year"],
-        "to_year": table["to_year"],
-        "all_years": table["applicable"],
-    }
+    evidence = {"from_year": table["from_year"], "to_year": table["to_year"], "all_years": table["applicable"]}
     count(table, verdicts, owners[kept], rows[kept], dated, **evidence)
     table.copy("candidates", "incident_counts.candidates")
     table.copy("applicable", "incident_counts.applicable")
@@ -81,38 +87,45 @@ def _count_within_years(model: Model, table: Table) -> None:
                 model.note(
                     "warning",
                     f"The {row.estimate} estimate counts {early} of {len(years)} incidents that predate its "
-                    f"{row.experience_years:g} years of experience. To leave them out, give from_year in estimates.csv.",
+                    f"{row.experience_years:g} years of experience. from_year in estimates.csv leaves them out.",
                 )
         elif blank := int(years.isna().sum()):
-            model.note(
-                "warning", f"{blank} of the incidents have no year, and count in the {row.estimate} estimate."
-            )
+            model.note("warning", f"{blank} of the incidents have no year, and count in the {row.estimate} estimate.")
 
 
 def _rate_intervals(model: Model) -> None:
     """One event in 4.89 years has the exact interval (0.010, 0.97), and the Jeffreys one (0.036, 0.80)."""
     meaning = "Statistical intervals for the failure frequency, from n and the experience alone"
     table = model.table("rate_intervals", meaning, model.rows("frequency"), ["site_id", "estimate"])
-    exact, jeffreys = (
-        "[ours] exact Poisson (chi-square) interval",
-        "[ours] Poisson count with the Jeffreys prior",
-    )
+    exact, jeffreys = ("[ours] exact Poisson (chi-square) interval", "[ours] Poisson count with the Jeffreys prior")
     gamma = "[ours] Poisson count with a gamma prior"
     prior = table.has("prior_shape") & table.has("prior_tank_years")
     half = table.has("prior_shape") ^ table.has("prior_tank_years")
-    model.note(
-        "warning", "The prior is not used: it needs both prior_shape and prior_tank_years.", table, half
-    )
+    model.note("warning", "The prior is not used: it needs both prior_shape and prior_tank_years.", table, half)
 
-    # fmt: off
-    table.define("exact_p05", "CASE WHEN applicable > 0 THEN GAMMA_QUANTILE(0.05, applicable) / tank_years ELSE 0 END",
-                 RATE, "Lower end of the exact 90% confidence interval", exact)
-    table.define("exact_p95", "GAMMA_QUANTILE(0.95, applicable + 1) / tank_years",
-                 RATE, "Upper end of the exact 90% confidence interval", exact)
+    table.define(
+        "exact_p05",
+        "CASE WHEN applicable > 0 THEN GAMMA_QUANTILE(0.05, applicable) / tank_years ELSE 0 END",
+        RATE,
+        "Lower end of the exact 90% confidence interval",
+        exact,
+    )
+    table.define(
+        "exact_p95",
+        "GAMMA_QUANTILE(0.95, applicable + 1) / tank_years",
+        RATE,
+        "Upper end of the exact 90% confidence interval",
+        exact,
+    )
     table.define("jeffreys_mean", "(applicable + 0.5) / tank_years", RATE, "Mean of the Jeffreys posterior", jeffreys)
     for column, level in (("p05", 0.05), ("p95", 0.95)):
-        table.define(f"jeffreys_{column}", f"GAMMA_QUANTILE({level}, applicable + 0.5) / tank_years",
-                     RATE, f"{level:.0%} point of the Jeffreys posterior", jeffreys)
+        table.define(
+            f"jeffreys_{column}",
+            f"GAMMA_QUANTILE({level}, applicable + 0.5) / tank_years",
+            RATE,
+            f"{level:.0%} point of the Jeffreys posterior",
+            jeffreys,
+        )
 
     meaning = "Shape of the posterior: with the study's prior, or else with Jeffreys'"
     table.define("posterior_shape", "applicable + prior_shape", "incidents", meaning, gamma, where=prior)
@@ -120,19 +133,28 @@ def _rate_intervals(model: Model) -> None:
     meaning = "Rate of the posterior: with the study's prior, or else with Jeffreys'"
     table.define("posterior_tank_years", "tank_years + prior_tank_years", "tank-years", meaning, gamma, where=prior)
     table.copy("posterior_tank_years", "frequency.tank_years", meaning)
-    table.define("posterior_mean", "posterior_shape / posterior_tank_years",
-                 RATE, "Mean of the posterior, where the study gives a prior", gamma, where=prior)
+    table.define(
+        "posterior_mean",
+        "posterior_shape / posterior_tank_years",
+        RATE,
+        "Mean of the posterior, where the study gives a prior",
+        gamma,
+        where=prior,
+    )
     for column, level in (("p05", 0.05), ("p95", 0.95)):
-        table.define(f"posterior_{column}", f"GAMMA_QUANTILE({level}, posterior_shape) / posterior_tank_years",
-                     RATE, f"{level:.0%} point of the posterior, where the study gives a prior", gamma, where=prior)
-    # fmt: on
+        table.define(
+            f"posterior_{column}",
+            f"GAMMA_QUANTILE({level}, posterior_shape) / posterior_tank_years",
+            RATE,
+            f"{level:.0%} point of the posterior, where the study gives a prior",
+            gamma,
+            where=prior,
+        )
 
 
 def _failure_modes(model: Model) -> None:
     frame = model.rows("incident_counts").merge(choices("failure_mode", FAILURE_MODES), "cross")
-    table = model.table(
-        "failure_modes", "How failures divide between the modes", frame, ["site_id", "failure_mode"]
-    )
+    table = model.table("failure_modes", "How failures divide between the modes", frame, ["site_id", "failure_mode"])
     seam, source = table.where("failure_mode", "seam_failure"), "PAFF EIA H3.5.1.8"
     for column, parameter, meaning in (
         ("share", "seam_failure_share", "Share of tank failures"),
@@ -140,41 +162,53 @@ def _failure_modes(model: Model) -> None:
     ):
         cited = source if column == "share" else "[ours]"
         table.define(column, parameter, FRACTION, meaning, cited, where=seam)
-        table.define(
-            column, "1 - seam_failure", FRACTION, meaning, cited, seam_failure=table[column][seam].repeat(2)
-        )
+        table.define(column, "1 - seam_failure", FRACTION, meaning, cited, seam_failure=table[column][seam].repeat(2))
 
     verdicts = model["verdicts"]
     modes = model.study["incidents"]["failure_mode"].take(verdicts.frame["_incidents"])
     mode = modes.map({name: number for number, name in enumerate(FAILURE_MODES)}).to_numpy(float)
     rows = np.flatnonzero(~np.isnan(mode))
     table.define(
-        "observed", "SUM(incidents * in_scope)", "incidents", "Candidates that failed in this mode", source,
+        "observed",
+        "SUM(incidents * in_scope)",
+        "incidents",
+        "Candidates that failed in this mode",
+        source,
         owners=verdicts.frame["_sites"].to_numpy()[rows] * 2 + mode[rows].astype(int),
-        incidents=verdicts["incidents"][rows], in_scope=verdicts["in_scope"][rows],
+        incidents=verdicts["incidents"][rows],
+        in_scope=verdicts["in_scope"][rows],
         evidence={"candidates": table["candidates"]},
-    )  # fmt: skip
+    )
     other = np.arange(len(table)) ^ 1
     table.define(
-        "observed_share", "observed / (observed + other_mode)", FRACTION, "Share in the record, for comparison", source,
-        where=table.values("observed") + table.values("observed")[other] > 0, other_mode=table["observed"][other],
-    )  # fmt: skip
+        "observed_share",
+        "observed / (observed + other_mode)",
+        FRACTION,
+        "Share in the record, for comparison",
+        source,
+        where=table.values("observed") + table.values("observed")[other] > 0,
+        other_mode=table["observed"][other],
+    )
 
 
 def two_tank_failure(model: Model) -> None:
     """Three tanks at 5e-6 a year give 1.5e-10."""
     table = model.table("two_tank_failure", "Two tanks failing together", model.rows("sites"), ["site_id"])
     table.define(
-        "per_year", "tank_count * (tank_count - 1) * POWER(generic_failure_frequency, 2) * coincidence_window_years",
-        "per year", "Independent failures of two tanks within the window",
+        "per_year",
+        "tank_count * (tank_count - 1) * POWER(generic_failure_frequency, 2) * coincidence_window_years",
+        "per year",
+        "Independent failures of two tanks within the window",
         "TPGPP naphtha appendix, above Table 8.9.1; the window is [ours]",
-    )  # fmt: skip
+    )
     screen(table)
 
 
 def screen(table: Table) -> None:
     table.define(
-        "screened_out", "CASE WHEN per_year < screening_threshold THEN 1 ELSE 0 END", YES_NO,
+        "screened_out",
+        "CASE WHEN per_year < screening_threshold THEN 1 ELSE 0 END",
+        YES_NO,
         "Whether the frequency is under the screening threshold; the row counts all the same",
         "TPGPP naphtha appendix, above Table 8.9.1",
-    )  # fmt: skip
+    )

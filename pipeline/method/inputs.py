@@ -25,6 +25,11 @@ def read_inputs(model: Model) -> None:
     read = {(SIDES[side], column) for rule in study.rules for side, column in rule.condition.columns}
     for name, source in study.tables.items():
         table = model.table(name, source.spec.meaning, _frame(model, source), list(source.spec.keys))
+        table.foreign = {column for column in source.fields if not source.spec.field(column)}
+        for column in sorted(table.foreign.intersection(study.catalogue.index)):
+            model.note(
+                "warning", f"The column {column} of the {name} does not set that parameter: parameters.csv does."
+            )
         cells = _Cells(model, table, source)
         if source.spec.record:
             cells.add_records()
@@ -34,13 +39,8 @@ def read_inputs(model: Model) -> None:
                 cells.add(field)
         model.note("warning", [str(problem) for problem in source.warnings])
         if name not in ("parameters", "trees", "branches") and source.built_in.any():
-            model.note(
-                "info",
-                f"The built-in {name.replace('_', ' ')} apply, as the study gives none in their place.",
-            )
-    model.note(
-        "warning", [f"{name} is no part of the study, and was not read." for name in study.snapshot.ignored]
-    )
+            model.note("info", f"The built-in {name.replace('_', ' ')} apply, as the study gives none in their place.")
+    model.note("warning", [f"{name} is no part of the study, and was not read." for name in study.snapshot.ignored])
 
 
 def _frame(model: Model, source: InputTable) -> pd.DataFrame:
@@ -68,15 +68,9 @@ class _Cells:
         if source.spec.field("document"):
             citation = source["document"] + " " + source["place"]
         unfounded = (citation == "") | citation.str.lower().str.startswith("assum")
-        basis = (
-            pd.Series("sourced", blank.index, "str")
-            .mask(unfounded, "assumed")
-            .mask(source.built_in, "default")
-        )
+        basis = pd.Series("sourced", blank.index, "str").mask(unfounded, "assumed").mask(source.built_in, "default")
         texts = {"file": source["source_file"], "sheet": source["source_sheet"], "basis": basis}
-        self.places = {
-            name: _text(cells) for name, cells in (texts | {"source": citation, "reason": reason}).items()
-        }
+        self.places = {name: _text(cells) for name, cells in (texts | {"source": citation, "reason": reason}).items()}
         self.places["line"] = pa.array(source["source_line"])
         self._described: dict[str, pa.Table] = {}
 
@@ -106,9 +100,7 @@ class _Cells:
         stated = source.detail(name, "unit")
         for unit in sorted(stated[~np.isnan(written)].unique()):
             rows = np.flatnonzero(stated == unit)
-            as_written = Formula(
-                self.table.name, name + ids.WRITTEN, "", unit, f"{field.meaning}, as written"
-            )
+            as_written = Formula(self.table.name, name + ids.WRITTEN, "", unit, f"{field.meaning}, as written")
             leaves = scatter(len(keys), rows, self._leaves(as_written, rows, name, texts, written[rows]))
             zero, factor = units.conversion(unit, field.unit or units.suffix(name)[1]) or (0, 1)
             expression = f"(written - {zero!r}) * {factor!r}" if zero else f"written * {factor!r}"
@@ -137,9 +129,7 @@ class _Cells:
 
     def _describe(self, column: str, texts: pd.Series) -> pa.Table:
         cells = {**self.places, "text": _text(texts), "column": _text(self.source.detail(column, "header"))}
-        cells["position"] = pa.array(
-            np.nan_to_num(self.source.detail(column, "position")).astype(np.int32) + 1
-        )
+        cells["position"] = pa.array(np.nan_to_num(self.source.detail(column, "position")).astype(np.int32) + 1)
         if marking := [text for text in self.assumed.unique() if column in assumed_columns(text)]:
             marked = pa.array(self.assumed.isin(marking) & ~self.source.built_in)
             cells |= {name: pc.if_else(marked, "assumed", cells[name]) for name in ("basis", "source")}
@@ -153,6 +143,4 @@ def _text(cells: pd.Series) -> pa.Array:
 def note_default_parameters(model: Model) -> None:
     given = model.study["parameters"]
     used = given.frame[given.built_in & given["name"].isin(model.parameters_used)]
-    model.note(
-        "info", "The parameter " + used["name"] + " has its built-in value " + used["value:text"] + "."
-    )
+    model.note("info", "The parameter " + used["name"] + " has its built-in value " + used["value:text"] + ".")

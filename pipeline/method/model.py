@@ -54,15 +54,11 @@ class Model:
         frame = table.frame[[*table.keys, *(f"_{other}" for other in table.joined)]]
         return frame.assign(**{f"_{name}": np.arange(len(table), dtype=np.int32)})
 
-    def shared(
-        self, name: str, meaning: str, parameters: list[str], per: pd.DataFrame | None = None
-    ) -> Table:
+    def shared(self, name: str, meaning: str, parameters: list[str], per: pd.DataFrame | None = None) -> Table:
         """A table for the whole study, with further rows for each site that has its own of these parameters."""
         given = self["parameters"].frame
         own = np.unique([NONE, *given["_sites"][given["name"].isin(parameters)]])
-        frame = pd.DataFrame(
-            {"site_id": np.append(self.study["sites"]["site_id"].array, "")[own], "_sites": own}
-        )
+        frame = pd.DataFrame({"site_id": np.append(self.study["sites"]["site_id"].array, "")[own], "_sites": own})
         frame = frame if per is None else frame.merge(per, "cross")
         return self.table(name, meaning, frame, [column for column in frame if column != "_sites"])
 
@@ -78,13 +74,10 @@ class Model:
             raise KeyError(f"{name} is neither a column nor a parameter")
         self.parameters_used.add(name)
         given = self["parameters"].where("name", name)
-        owners, keys = (
-            self["parameters"].frame["_sites"].to_numpy()[given],
-            self["parameters"]["value"][given],
-        )
+        owners, keys = (self["parameters"].frame["_sites"].to_numpy()[given], self["parameters"]["value"][given])
         general = np.append(keys[owners == NONE], NONE)[0]
         own = scatter(len(self["sites"]), owners[owners != NONE], keys[owners != NONE])
-        return first_of(take(own, sites), np.int32(general))
+        return first_of(take(own, sites), np.full(len(sites), general, np.int32))
 
     def note(self, severity: Severity, message: Any, table: Table | None = None, where: Any = True) -> None:
         """A finding for the study, or for each site that has such rows of `table`.
@@ -94,10 +87,7 @@ class Model:
         if table is None:
             found = {"site_id": "", "message": np.atleast_1d(message)}
         else:
-            found = {
-                "site_id": table.frame["site_id"].array[np.broadcast_to(where, len(table))],
-                "message": message,
-            }
+            found = {"site_id": table.frame["site_id"].array[np.broadcast_to(where, len(table))], "message": message}
         if len(found["message" if table is None else "site_id"]):
             frame = pd.DataFrame({"severity": severity, **found, "stage": self._stage})
             self._findings[self._stage].append(frame.drop_duplicates().astype("str"))

@@ -24,9 +24,7 @@ def outcomes(model: Model) -> None:
     events = _event_frequencies(model)
 
     leaves = [(i, p.path, p.end, product(p)) for i, shape in enumerate(shapes) for p in shape.points if p.end]
-    paths = _probabilities(
-        model, "leaf_probabilities", "path", leaves, "Probability of reaching the leaf", SOURCE
-    )
+    paths = _probabilities(model, "leaf_probabilities", "path", leaves, "Probability of reaching the leaf", SOURCE)
     frame = events.merge(paths.drop(columns="_ruled_out"))
     table = model.table("leaves", "The ends of each event tree", frame, [*EVENT, "path"])
     table.define(
@@ -38,37 +36,24 @@ def outcomes(model: Model) -> None:
         event="event_frequencies.per_year",
     )
 
-    ends = [
-        (i, "", end, formula) for i, shape in enumerate(shapes) for end, formula in shape.outcomes.items()
-    ]
+    ends = [(i, "", end, formula) for i, shape in enumerate(shapes) for end, formula in shape.outcomes.items()]
     meaning = "Probability that the phenomenon occurs at least once"
     chances = _probabilities(model, "outcome_probabilities", "phenomenon", ends, meaning, AT_LEAST_ONCE)
     chances = chances.drop(columns="_ruled_out")
-    table = model.table(
-        "outcomes", "How often each phenomenon occurs", events.merge(chances), [*EVENT, "phenomenon"]
-    )
+    table = model.table("outcomes", "How often each phenomenon occurs", events.merge(chances), [*EVENT, "phenomenon"])
     meaning = "Frequency with which the phenomenon occurs at least once"
     table.define(
-        "per_year",
-        "event * probability",
-        "per year",
-        meaning,
-        AT_LEAST_ONCE,
-        event="event_frequencies.per_year",
+        "per_year", "event * probability", "per year", meaning, AT_LEAST_ONCE, event="event_frequencies.per_year"
     )
 
     fed = chances[(chances["critical_event"] == "CE10") & (chances["_critical_events"] == NONE)]
     frame = model.rows("scenarios")[[*scenarios.KEYS, "_sites", "_scenarios"]]
     frame = frame.merge(fed[["_sites", "phenomenon", "_outcome_probabilities"]])
-    table = model.table("scenario_outcomes", "How often each scenario ends in each phenomenon", frame,
-                        [*scenarios.KEYS, "phenomenon"])  # fmt: skip
+    table = model.table(
+        "scenario_outcomes", "How often each scenario ends in each phenomenon", frame, [*scenarios.KEYS, "phenomenon"]
+    )
     table.define(
-        "per_year",
-        "scenario * probability",
-        "per year",
-        meaning,
-        AT_LEAST_ONCE,
-        scenario="scenarios.per_year",
+        "per_year", "scenario * probability", "per year", meaning, AT_LEAST_ONCE, scenario="scenarios.per_year"
     )
 
 
@@ -91,29 +76,29 @@ def _probabilities(
 ) -> pd.DataFrame:
     """A table of the assessed trees' ends, each given as its shape, path, phenomenon and formula."""
     listed = pd.DataFrame(ends, columns=["shape", "path", "phenomenon", "formula"])
-    listed = listed.astype(
-        {"shape": int, "path": "category", "phenomenon": "category", "formula": "category"}
-    )
+    listed = listed.astype({"shape": int, "path": "category", "phenomenon": "category", "formula": "category"})
     trees = model["site_trees"]
-    frame = (
-        model.rows("site_trees")
-        .assign(shape=trees.frame["shape"])[trees.values("assessed") == 1]
-        .merge(listed)
-    )
+    frame = model.rows("site_trees").assign(shape=trees.frame["shape"])[trees.values("assessed") == 1].merge(listed)
     ruled_out = model.rows("ruled_out")[["_sites", "phenomenon", "_ruled_out"]].astype({"phenomenon": "str"})
     found = frame[["_sites", "phenomenon"]].astype({"phenomenon": "str"}).merge(ruled_out, "left")
     frame["_ruled_out"] = found["_ruled_out"].fillna(NONE).to_numpy(np.int32)
     formulas = frame.pop("formula")
     frame = frame.drop(columns=["shape"] if key == "path" else ["shape", "path"])
-    table: Table = model.table(
-        name, f"{meaning}, given the critical event", frame, ["site_id", "critical_event", key]
-    )
+    table: Table = model.table(name, f"{meaning}, given the critical event", frame, ["site_id", "critical_event", key])
     evidence, barred = {"tree": table["assessed"]}, table.has("ruled_out.record")
     for formula in formulas.unique() if len(table) else ["1"]:
         rows = (formulas == formula).to_numpy()
         if (rows & barred).any():
-            table.define("probability", f"(1 - ruled_out) * ({formula})", FRACTION, meaning, source,
-                         where=rows, evidence=evidence, ruled_out="ruled_out.record")  # fmt: skip
+            table.define(
+                "probability",
+                f"(1 - ruled_out) * ({formula})",
+                FRACTION,
+                meaning,
+                source,
+                where=rows,
+                evidence=evidence,
+                ruled_out="ruled_out.record",
+            )
         table.define("probability", formula, FRACTION, meaning, source, where=rows, evidence=evidence)
     return model.rows(name).assign(phenomenon=table.frame["phenomenon"])
 
@@ -130,10 +115,6 @@ def _describe(model: Model, shapes: list[Shape]) -> None:
                 probability = ""
             label = last.label or last.name if last else ""
             rows.append((number, position, point.path, label, probability, point.gate, point.end))
-    frame = pd.DataFrame(
-        rows, columns=["shape", "position", "path", "label", "probability", "gate", "phenomenon"]
-    )
+    frame = pd.DataFrame(rows, columns=["shape", "position", "path", "label", "probability", "gate", "phenomenon"])
     frame = frame.astype(dict.fromkeys(frame, "str") | {"shape": int, "position": int})
-    model.table(
-        "tree_shapes", "The event trees as unfolded, with their barriers", frame, ["shape", "position"]
-    )
+    model.table("tree_shapes", "The event trees as unfolded, with their barriers", frame, ["shape", "position"])

@@ -74,16 +74,11 @@ def output(model: Model, name: str, first: int | None = None) -> Output:
     formulas = {formula.column: formula for formula in table.formulas}
     frame = table.frame[[*table.keys, *(c for c in table.frame if c[0] != "_" and c not in table.keys)]]
     columns = _labels(frame)
-    rows = np.flatnonzero(np.any([table.has(c) for c in formulas], axis=0) if formulas else frame.index >= 0)[
-        :first
-    ]
+    rows = np.flatnonzero(np.any([table.has(c) for c in formulas], axis=0) if formulas else frame.index >= 0)[:first]
     frame = frame if len(rows) == len(frame) else frame.take(rows)
     frame = frame.assign(**{column: model.graph.values_at(table[column][rows]) for column in formulas})
     for column, formula in formulas.items():
-        columns[column] = (
-            "BOOLEAN" if formula.unit == YES_NO else "DOUBLE",
-            _comment(formula.meaning, formula.unit),
-        )
+        columns[column] = ("BOOLEAN" if formula.unit == YES_NO else "DOUBLE", _comment(formula.meaning, formula.unit))
     return Output(name, table.meaning, frame, columns, table.keys, list(formulas))
 
 
@@ -94,10 +89,7 @@ def input_table(study: Study, name: str, first: int | None = None) -> Output:
         kind = "VARCHAR" if field.is_text else _FIELD_TYPES.get(field.kind, "DOUBLE")
         columns[field.name] = (kind, _comment(field.meaning, field.unit))
         if field.kind == "number_or_name":
-            columns[f"{field.name}_name"] = (
-                "VARCHAR",
-                f"The name that {field.name} gives in place of a number",
-            )
+            columns[f"{field.name}_name"] = ("VARCHAR", f"The name that {field.name} gives in place of a number")
     quantities = [field.name for field in source.fields.values() if not field.is_text]
     frame = source.frame[[*columns, *_PLACE]][:first]
     return Output(name, source.spec.meaning, frame, columns | _PLACE, list(source.spec.keys), quantities)

@@ -38,9 +38,7 @@ def in_window(study: Study, estimate: int) -> Mask:
 def decide(study: Study) -> Rulings:
     engine = decider(study.rules, study.tables)
     windows = [pd.Series(in_window(study, row)) for row in range(len(study["estimates"]))]
-    group_of, first_incident = _alike(
-        study, engine, "incident", [study["incidents"]["failure_mode"], *windows]
-    )
+    group_of, first_incident = _alike(study, engine, "incident", [study["incidents"]["failure_mode"], *windows])
     class_of, first_site = _alike(study, engine, "site", [pd.Series(np.zeros(len(study["sites"])))])
     relevant = np.zeros((len(study.rules), len(first_incident)), bool)
     for i, rule in enumerate(study.rules):

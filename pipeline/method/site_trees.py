@@ -50,7 +50,7 @@ def site_trees(model: Model) -> list[Shape]:
     table = model.table("site_trees", "The event trees of each site", frame, ["site_id", "critical_event"])
     for slot, own in placed.groupby("slot"):
         table.cells[_pfd(slot)] = scatter(len(table), own["row"], model["barriers"]["pfd"][own["_barriers"]])
-    for row in np.flatnonzero(study["branches"]["probability"].notna()):
+    for row in study["branches"]["probability"].dropna().index:
         stated = model["branches"]["probability"][row]
         table.cells[trees.stated_symbol(study["branches"], row)] = np.full(len(table), stated)
 
@@ -61,11 +61,9 @@ def site_trees(model: Model) -> list[Shape]:
     ]
     _assess(model, table, shapes, placed)
     used = {branch.name for shape in shapes for branch in shape.branches}
-    for row in np.flatnonzero(~(study["barriers"]["barrier"] + "_fails").isin(used)):
+    for row in np.flatnonzero(~(study["barriers"]["barrier"] + "_fails").isin(used)).tolist():
         cure = "It changes nothing. Check its site, critical_event and at."
-        model.note(
-            "warning", str(study["barriers"].problem(row, "at", "is in no tree that it applies to", cure))
-        )
+        model.note("warning", str(study["barriers"].problem(row, "at", "is in no tree that it applies to", cure)))
     return shapes
 
 
@@ -77,14 +75,10 @@ def _events(model: Model) -> pd.DataFrame:
     study = model.study
     stated = model.rows("critical_events")[["_sites", "critical_event", "_critical_events"]]
     ruptures = (
-        model.rows("scenarios")[["_sites"]]
-        .drop_duplicates()
-        .assign(critical_event="CE10", _critical_events=NONE)
+        model.rows("scenarios")[["_sites"]].drop_duplicates().assign(critical_event="CE10", _critical_events=NONE)
     )
     events = (
-        pd.concat([stated, ruptures])
-        .astype({"critical_event": "str"})
-        .drop_duplicates(["_sites", "critical_event"])
+        pd.concat([stated, ruptures]).astype({"critical_event": "str"}).drop_duplicates(["_sites", "critical_event"])
     )
     sites = model.rows("sites").assign(state=study["sites"]["state"].replace("", "liquid"))
     frame = sites.merge(events).merge(model.rows("trees").astype({"state": "str", "critical_event": "str"}))
@@ -115,12 +109,8 @@ def _unfold(model: Model, tree: int, placed: pd.DataFrame, rows: Keys) -> Shape:
     except trees.TreeTooLarge as error:
         if barriers:
             message, row = f"is in a tree that {error}", placed["_barriers"].iloc[0]
-            raise InputError(
-                study["barriers"].problem(row, "barrier", message, "Use fewer barriers.")
-            ) from error
-        raise InputError(
-            study["trees"].problem(tree, "starts_at", str(error), "Simplify the tree.")
-        ) from error
+            raise InputError(study["barriers"].problem(row, "barrier", message, "Use fewer barriers.")) from error
+        raise InputError(study["trees"].problem(tree, "starts_at", str(error), "Simplify the tree.")) from error
 
 
 def _assess(model: Model, table: Table, shapes: list[Shape], placed: pd.DataFrame) -> None:
@@ -129,8 +119,8 @@ def _assess(model: Model, table: Table, shapes: list[Shape], placed: pd.DataFram
         for choice in shape.choices:
             needing.setdefault(choice, []).append(shape.rows)
     complete = np.ones(len(table), bool)
-    for choice, rows in needing.items():
-        needed = np.isin(np.arange(len(table)), np.concatenate(rows))
+    for choice, parts in needing.items():
+        needed = np.isin(np.arange(len(table)), np.concatenate(parts))
         for symbol in choice.symbols:
             lacking = needed & ~table.has(symbol)
             events = table.frame["critical_event"][lacking].astype("str")
@@ -146,9 +136,15 @@ def _assess(model: Model, table: Table, shapes: list[Shape], placed: pd.DataFram
         "state": table["sites.state"],
         "tree": table["starts_at"],
         "branch": _cells(model["branches"], owners, branch[rows], "gate", "probability", "leads_to"),
-        "barrier": _cells(model["barriers"], placed["row"].to_numpy(), placed["_barriers"].to_numpy(),
-                          "critical_event", "at", "on_success"),
-    }  # fmt: skip
+        "barrier": _cells(
+            model["barriers"],
+            placed["row"].to_numpy(),
+            placed["_barriers"].to_numpy(),
+            "critical_event",
+            "at",
+            "on_success",
+        ),
+    }
     meaning = "Whether the study has every probability that the tree needs"
     table.define("assessed", "1", YES_NO, meaning, SOURCE, where=complete, evidence=evidence)
     table.define("assessed", "0", YES_NO, meaning, SOURCE, evidence=evidence)
@@ -161,14 +157,10 @@ def _cells(table: Table, owners: Keys, rows: Keys, *columns: str) -> Links:
 
 def _check_sum(model: Model, table: Table, choice: Choice, needed: np.ndarray) -> None:
     total = np.sum([table.values(symbol) for symbol in choice.symbols], axis=0)
-    wrong = needed & (
-        (total > 1 + trees.SUM_TOLERANCE) | ((total < 1 - trees.SUM_TOLERANCE) & (not choice.open))
-    )
+    wrong = needed & ((total > 1 + trees.SUM_TOLERANCE) | ((total < 1 - trees.SUM_TOLERANCE) & (not choice.open)))
     if wrong.any():
         row = next(b.row for node in model.study.nodes.values() for b in node.branches if b.choice == choice)
         at = wrong.argmax()
-        message = (
-            f"belongs to an OR gate whose branches sum to {total[at]:g} for {table.frame['site_id'][at]}"
-        )
+        message = f"belongs to an OR gate whose branches sum to {total[at]:g} for {table.frame['site_id'][at]}"
         cure = "Make them sum to 1 in parameters.csv, or write else for one branch."
         raise InputError(model.study["branches"].problem(row or 0, "probability", message, cure))

@@ -2,17 +2,7 @@
 
 from collections.abc import Callable
 
-from pipeline.method import (
-    adoption,
-    aircraft,
-    applicability,
-    fill,
-    frequency,
-    inputs,
-    outcomes,
-    overtopping,
-    scenarios,
-)
+from pipeline.method import adoption, aircraft, applicability, fill, frequency, inputs, outcomes, overtopping, scenarios
 from pipeline.method.model import Model
 
 

@@ -59,9 +59,7 @@ class Condition:
             if isinstance(node, exp.Column):
                 if node.db or node.table.lower() not in sides or not snake(node.name):
                     options = " or ".join(f"{side}.{snake(node.name)}" for side in sides)
-                    raise ExpressionError(
-                        f"names {node.sql()}: write {options}, or put text in single quotes"
-                    )
+                    raise ExpressionError(f"names {node.sql()}: write {options}, or put text in single quotes")
                 node.set("table", exp.to_identifier(node.table.lower(), quoted=True))
                 node.set("this", exp.to_identifier(snake(node.name), quoted=True))
             elif isinstance(node, exp.Literal) and node.is_string:
@@ -105,9 +103,7 @@ class Decider:
     """Decides conditions over two frames."""
 
     def __init__(self, frames: Mapping[str, pd.DataFrame]) -> None:
-        self._db = duckdb.connect(
-            config={"enable_external_access": False, "autoload_known_extensions": False}
-        )
+        self._db = duckdb.connect(config={"enable_external_access": False, "autoload_known_extensions": False})
         self._tables = {side: _folded(frame) for side, frame in frames.items()}
 
     def parts(self, condition: Condition, side: str) -> list[pd.Series]:

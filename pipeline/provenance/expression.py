@@ -33,6 +33,11 @@ class Expression:
     #: The symbols to which the body is directly proportional.
     factors: frozenset[str]
 
+    @property
+    def conditions(self) -> set[str]:
+        """The symbols that only choose between the branches of a CASE."""
+        return set(self.symbols) - set(_symbols(self.body, in_conditions=False))
+
     def __call__(self, values: Mapping[str, Any]) -> Any:
         """The body's value, element by element. The caller applies the aggregate."""
         with np.errstate(all="ignore"):
@@ -85,12 +90,12 @@ def _evaluate(term: Term, values: Mapping[str, Any]) -> Any:
     return values[term] if isinstance(term, str) else term
 
 
-def _symbols(term: Term) -> Iterator[str]:
+def _symbols(term: Term, in_conditions: bool = True) -> Iterator[str]:
     if isinstance(term, str):
         yield term
     elif isinstance(term, Call):
-        for argument in term.arguments:
-            yield from _symbols(argument)
+        for argument in term.arguments[term.operation == "IF" and not in_conditions :]:
+            yield from _symbols(argument, in_conditions)
 
 
 def _factors(term: Term) -> Iterator[str]:

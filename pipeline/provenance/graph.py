@@ -186,9 +186,7 @@ class Graph:
                 waiting, own = np.split(waiting, [np.searchsorted(waiting, step.first)])
                 found.append(own)
                 rows = own[~np.isin(own, stop)] - step.first
-                read = np.concatenate(
-                    [nothing(0), *(links.of(rows).keys for links in step.operands.values())]
-                )
+                read = np.concatenate([nothing(0), *(links.of(rows).keys for links in step.operands.values())])
                 waiting = np.union1d(waiting, read if within is None else read[within[read]])
         return np.concatenate(found[::-1])
 
@@ -223,9 +221,7 @@ class Graph:
     def adjustable(self, key: int) -> tuple["Graph", Keys]:
         """As `extract`, for one quantity and its inputs. What rests on rows alone, however many, is fixed."""
         whole, original = self.extract(self.upstream([key]))
-        inputs = [
-            s.keys for s in whole.steps[1:] if not s.formula.expression and s.formula.column != "record"
-        ]
+        inputs = [s.keys for s in whole.steps[1:] if not s.formula.expression and s.formula.column != "record"]
         small, kept = whole.extract(
             np.flatnonzero(whole.downstream(np.concatenate([nothing(0), *inputs]))), [len(whole) - 1]
         )

@@ -59,9 +59,7 @@ class Names:
             map(str if name == "quantity_id" else ids.escape, column.astype(object).fillna("").tolist())
             for name, column in keys.iloc[first].items()
         ]
-        return np.array([self.number(ids.join(*row)) for row in zip(*segments, strict=True)], np.int64)[
-            number
-        ]
+        return np.array([self.number(ids.join(*row)) for row in zip(*segments, strict=True)], np.int64)[number]
 
     def path(self, label: int) -> str:
         return ids.join(self.texts[label >> 32], self.texts[label & 0xFFFFFFFF])

@@ -31,8 +31,6 @@ def as_arrow(cells: pd.Series, kind: str) -> pa.Array:
     if isinstance(cells.dtype, pd.CategoricalDtype):
         texts, codes = cells.cat.categories.astype("str"), cells.cat.codes.to_numpy(np.int32)
         blank = (codes < 0) | np.append(texts == "", True)[codes]
-        return pa.DictionaryArray.from_arrays(
-            pa.array(codes, mask=blank), pa.array(texts.tolist(), pa.string())
-        )
+        return pa.DictionaryArray.from_arrays(pa.array(codes, mask=blank), pa.array(texts.tolist(), pa.string()))
     texts = pa.array(cells.astype("str"), pa.large_string(), from_pandas=True)
     return pc.if_else(pc.equal(texts, ""), None, texts)

@@ -39,8 +39,10 @@ class Table:
         self.formulas: list[Formula] = []
         #: Other tables by name, each with the row of it that belongs to each of our rows.
         self.joined: dict[str, tuple[Table, Keys]] = {}
+        #: Columns that a study added, and that must not stand in for a symbol of the same name.
+        self.foreign: set[str] = set()
         #: Finds the symbols that no table has.
-        self.fallback: Callable[[str], Keys] = {}.__getitem__
+        self.fallback: Callable[[str], Keys] = dict[str, Keys]().__getitem__
         self.adoptions: dict[str, Adoptions] = {}
 
     def __len__(self) -> int:
@@ -52,7 +54,7 @@ class Table:
             return self.cells[symbol]
         owner, _, column = symbol.rpartition(".")
         for name, (other, rows) in reversed(self.joined.items()):
-            if owner in ("", name) and column in other.cells:
+            if owner in ("", name) and column in other.cells and column not in other.foreign:
                 return take(other.cells[column], rows)
         return self.fallback(symbol)
 
@@ -107,7 +109,7 @@ class Table:
         if owners is not None and parsed.aggregate == "MIN":
             open_ &= np.bincount(owners, minlength=len(self)) > 0
         links |= evidence or {}
-        rows = np.flatnonzero(open_)
+        rows: Keys = np.flatnonzero(open_)
         if column in self.adoptions:
             rows = self._adopt(self.adoptions[column], formula, rows, links)
         self.cells[column][rows] = self.add(formula, rows, links)
@@ -116,15 +118,8 @@ class Table:
         """Repeat a joined table's column, named as `table.column`, in the rows that have no value yet."""
         owner, _, name = other.partition(".")
         like = next(formula for formula in self.joined[owner][0].formulas if formula.column == name)
-        self.define(
-            column,
-            name,
-            like.unit,
-            meaning or like.meaning,
-            f"Taken from {owner}",
-            where=where,
-            **{name: other},
-        )  # type: ignore[arg-type]
+        bound: dict[str, Any] = {name: other}
+        self.define(column, name, like.unit, meaning or like.meaning, f"Taken from {owner}", where=where, **bound)
 
     def add(self, formula: Formula, rows: Keys, links: Evidence, values: Any = None) -> Keys:
         """Append one quantity for each of `rows`, and return their keys."""
@@ -139,10 +134,8 @@ class Table:
         formula, values = step.formula, self.graph.values[step.span]
         sound = np.isfinite(values) & (values >= formula.low - SLACK) & (values <= formula.high + SLACK)
         if not sound.all():
-            row = sound.argmin(keepdims=True)
-            read = self.graph.ids(
-                np.concatenate([links.of(row).keys[:5] for links in step.operands.values()])
-            )
+            row = np.flatnonzero(~sound)[:1]
+            read = self.graph.ids(np.concatenate([links.of(row).keys[:5] for links in step.operands.values()]))
             result = f"{self.graph.id(step.first + row[0])} = {formula.expression}"
             raise refusal(f"{result} cannot be {ids.show(values[row[0]])}", f"Check {', '.join(read)}.")
 

@@ -47,14 +47,11 @@ def formula(expression: Expression, inputs: Mapping[str, list[Address]], sheet: 
     elif _is_product(expression.body):
         # Terms whose cells all run down their columns together become one range each.
         runs = [
-            list(run)
-            for _, run in groupby(enumerate(terms), lambda x: [c._replace(row=c.row - x[0]) for c in x[1]])
+            list(run) for _, run in groupby(enumerate(terms), lambda x: [c._replace(row=c.row - x[0]) for c in x[1]])
         ]
         name = "SUM" if len(inputs) == 1 else "SUMPRODUCT"
         text = "+".join(
-            f"{name}({','.join(reference(cell, len(run)) for cell in run[0][1])})"
-            if run[1:]
-            else term(run[0][1])
+            f"{name}({','.join(reference(cell, len(run)) for cell in run[0][1])})" if run[1:] else term(run[0][1])
             for run in runs
         )
     else:

@@ -40,10 +40,7 @@ def _picture(draw: Callable[_P, Figure]) -> Callable[_P, str]:
     @wraps(draw)
     def address(*args: _P.args, **kwargs: _P.kwargs) -> str:
         svg = io.BytesIO()
-        with (
-            matplotlib.rc_context(_STYLE),
-            catch_warnings(action="ignore"),
-        ):  # a name may need a glyph that we lack
+        with matplotlib.rc_context(_STYLE), catch_warnings(action="ignore"):  # a name may need a glyph that we lack
             draw(*args, **kwargs).savefig(
                 svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))
             )
@@ -82,25 +79,14 @@ def frequencies(estimates: list[Row], generic: list[Row]) -> Figure:
         own = [row["per_tank_year"] for row in estimates if row["site_id"] == site]
         axes.plot([min(own), max(own)], [y, y], color=_BLUE, linewidth=1)
     for estimate, (marker, _) in _ESTIMATES.items():
-        if points := [
-            (r["per_tank_year"], sites.index(r["site_id"])) for r in estimates if r["estimate"] == estimate
-        ]:
+        if points := [(r["per_tank_year"], sites.index(r["site_id"])) for r in estimates if r["estimate"] == estimate]:
             axes.plot(*zip(*points, strict=True), marker, color=_BLUE, label=estimate)
     rates = [row["per_tank_year"] for row in generic]
-    axes.plot(
-        rates,
-        len(sites) + np.arange(len(rates)),
-        "D",
-        color=_ORANGE,
-        markerfacecolor="white",
-        label="published",
-    )
+    axes.plot(rates, len(sites) + np.arange(len(rates)), "D", color=_ORANGE, markerfacecolor="white", label="published")
     names = sites + [row["reference"] for row in generic]
     axes.set_yticks(range(len(names)), [_label(name, 24) for name in names])
     axes.set(ylim=(len(names) - 0.4, -0.6), xlabel="Failures per tank-year")
-    _powers_of_ten(
-        axes, "x", [x for x in rates + [row["per_tank_year"] for row in estimates] if x > 0] or [1e-9]
-    )
+    _powers_of_ten(axes, "x", [x for x in rates + [row["per_tank_year"] for row in estimates] if x > 0] or [1e-9])
     axes.grid()
     figure.legend(loc="outside upper right", ncols=4, handletextpad=0, columnspacing=1)
     return figure
@@ -120,16 +106,19 @@ def crash_density(paths: list[Row], density: Callable[[Any, Any], Any]) -> Figur
     axes.clabel(lines, fmt=lambda power: _power(10.0**power), fontsize=8.5, manual=spots, colors="black")
     for row, marker in zip(paths[:8], "os^DvP<X", strict=False):
         theta = np.radians(abs(row["angle_deg"]))
-        name = shorten(
-            " ".join(filter(None, (row["runway"], row["direction"] and f"from {row['direction']}"))), 24
+        name = shorten(" ".join(filter(None, (row["runway"], row["direction"] and f"from {row['direction']}"))), 24)
+        axes.plot(
+            row["distance_km"] * np.cos(theta),
+            row["distance_km"] * np.sin(theta),
+            marker,
+            color=_ORANGE,
+            markeredgecolor="black",
+            clip_on=False,
+            label=f"{name}, {row['movement']}",
         )
-        axes.plot(row["distance_km"] * np.cos(theta), row["distance_km"] * np.sin(theta), marker, color=_ORANGE,
-                  markeredgecolor="black", clip_on=False, label=f"{name}, {row['movement']}")  # fmt: skip
     axes.set(xlim=(-reach, reach), ylim=(0, reach), aspect="equal")
     axes.set(xlabel="km from the runway's end, along θ = 0", ylabel="km from the centreline")
-    figure.legend(
-        loc="outside lower center", ncols=2, handletextpad=0, title="The site, as seen from each path"
-    )
+    figure.legend(loc="outside lower center", ncols=2, handletextpad=0, title="The site, as seen from each path")
     return figure
 
 
@@ -168,12 +157,19 @@ def liquid(rows: list[Row]) -> Figure:
 def exceedance(rows: list[Row]) -> Figure:
     figure, axes = _axes(3.1)
     for (estimate, (marker, line)), colour in zip(_ESTIMATES.items(), cycle((_GREY, _BLUE, _ORANGE))):
-        if points := sorted(
-            {(row["volume_m3"], row["per_year"]) for row in rows if row["estimate"] == estimate}
-        ):
+        if points := sorted({(row["volume_m3"], row["per_year"]) for row in rows if row["estimate"] == estimate}):
             volumes, rates = zip((0, points[0][1]), *points, strict=True)
-            axes.step(volumes, rates, line, where="pre", marker=marker, markevery=slice(1, None), markersize=4,
-                      color=colour, label=estimate)  # fmt: skip
+            axes.step(
+                volumes,
+                rates,
+                line,
+                where="pre",
+                marker=marker,
+                markevery=slice(1, None),
+                markersize=4,
+                color=colour,
+                label=estimate,
+            )
     _powers_of_ten(axes, "y", [row["per_year"] for row in rows])
     axes.set_xlim(left=0)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,g}"))

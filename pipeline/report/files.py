@@ -30,12 +30,8 @@ def write_tables(database: Database, folder: Path) -> list[str]:
         if name in skipped:
             path.unlink(missing_ok=True)
             continue
-        columns = [
-            _as_text(c["column_name"], c["column_type"]) for c in database.rows(f"DESCRIBE {quoted(name)}")
-        ]
-        batches = database.connection.sql(f"SELECT {', '.join(columns)} FROM {quoted(name)}").to_arrow_reader(
-            100_000
-        )
+        columns = [_as_text(c["column_name"], c["column_type"]) for c in database.rows(f"DESCRIBE {quoted(name)}")]
+        batches = database.connection.sql(f"SELECT {', '.join(columns)} FROM {quoted(name)}").to_arrow_reader(100_000)
         with path.open("wb") as file:
             file.write(codecs.BOM_UTF8)  # without it, Excel reads a legacy code page
             with pyarrow.csv.CSVWriter(file, batches.schema) as writer:
@@ -55,9 +51,7 @@ def restore_study(database: Database, folder: Path) -> None:
     for row in rows:
         name = PureWindowsPath(row["name"])  # which takes both / and \ as separators
         if name.anchor or ".." in name.parts or sha256(row["content"]) != row["sha256"]:
-            raise refusal(
-                f"holds a damaged file, {row['name']!r}", "Check it with: tankrisk verify", database.path
-            )
+            raise refusal(f"holds a damaged file, {row['name']!r}", "Check it with: tankrisk verify", database.path)
     empty_folder(folder)
     for row in rows:
         path = folder / row["name"]

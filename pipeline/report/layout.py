@@ -67,9 +67,7 @@ def _block(database: Database, graph: Graph, table: Row, sites: list[str]) -> Bl
     formulas: dict[str, list[Formula]] = {}
     for step in graph.steps:
         own = step.formula
-        if own.table == name and (
-            own.column.partition(".")[0] in table["quantities"] or own.column == "record"
-        ):
+        if own.table == name and (own.column.partition(".")[0] in table["quantities"] or own.column == "record"):
             formulas.setdefault(own.column, []).append(own)
     quantities = {c: (keys_by_label(graph, graph.column(name, c), labels), formulas[c]) for c in formulas}
     # A value as written, or as computed, stands beside the one that replaces it.

@@ -11,7 +11,7 @@ from pipeline.audit.explain import cell_place, fetch
 from pipeline.provenance import ids
 from pipeline.provenance.expression import parse
 from pipeline.report.selection import among
-from pipeline.store.database import Database, listed
+from pipeline.store.database import Database, Row, listed
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 #: Inputs of one symbol that the page holds; the panel says how many more there are.
@@ -21,7 +21,7 @@ _MOST_INPUTS = 40
 def typeset(value: float, digits: int = 3) -> str:
     """5e-9 as 5 × 10⁻⁹."""
     text = ids.show(value, digits)
-    return printed(f"{float(text):,.0f}" if abs(value) >= 1_000 and "e" not in text else text)
+    return printed(f"{float(text):,.0f}" if abs(float(text)) >= 1_000 and "e" not in text else text)
 
 
 def printed(text: str) -> str:
@@ -49,47 +49,39 @@ class Numbers:
     def lineage(self, database: Database) -> Markup:
         """The linked quantities and all behind them, as JSON that is safe inside a script element."""
         heads = among("text", {"", *(ids.split(text)[1].partition("/")[0] for text in self.linked)})
+        numbers = listed(database.column(f"SELECT name FROM _names WHERE {heads}"))
         known = database.rows(
-            "SELECT quantity_id, key FROM _ids WHERE key IN"
-            f" (SELECT key FROM _nodes WHERE head IN {listed(database.column(f'SELECT name FROM _names WHERE {heads}'))})"
+            f"SELECT quantity_id, key FROM _ids WHERE key IN (SELECT key FROM _nodes WHERE head IN {numbers})"
         )
         quantities, links = fetch(
             database, [r["key"] for r in known if r["quantity_id"] in self.linked], None, _MOST_INPUTS
         )
-        spreads = {
-            row["key"]: row for row in database.rows(f"FROM _uncertainty WHERE key IN {listed(quantities)}")
-        }
+        spreads = {row["key"]: row for row in database.rows(f"FROM _uncertainty WHERE key IN {listed(quantities)}")}
         kinds: dict[tuple[str, ...], int] = {}
         nodes = {}
         for key, own in sorted(quantities.items()):
-            kind = (
-                own["meaning"],
-                own["unit"] or "",
-                own["formula"] or "",
-                own["source"] if own["formula"] else "",
-            )
+            kind = (own["meaning"], own["unit"] or "", own["formula"] or "", own["source"] if own["formula"] else "")
             node = nodes[key] = {
                 "id": own["quantity_id"],
                 "value": own["value"],
                 "kind": kinds.setdefault(kind, len(kinds)),
             }
             if "file" in own:
-                node["cell"] = {
-                    name: own[name] for name in ("text", "basis", "source", "reason", "file") if own[name]
-                }
+                node["cell"] = {name: own[name] for name in ("text", "basis", "source", "reason", "file") if own[name]}
                 node["cell"]["place"] = cell_place(own)
             for link in links.get(key, ()):
                 group = {"operand": link["operand"], "total": link["total"], "keys": []}
                 node.setdefault("inputs", {}).setdefault(link["symbol"], group)["keys"].append(link["input"])
             if key in spreads:
                 node["spread"] = [spreads[key][name] for name in ("mean", "p05", "p50", "p95")]
-        described = [
-            {"meaning": meaning, "unit": unit, "source": source}
-            | ({"body": parse(text).body, "aggregate": parse(text).aggregate} if text else {})
-            for meaning, unit, text, source in kinds
-        ]
+        described = [_kind(*kind) for kind in kinds]
         files = {row["name"]: row["sha256"] for row in database.rows("SELECT name, sha256 FROM files")}
         data = json.dumps(
             {"nodes": nodes, "kinds": described, "files": files}, separators=(",", ":"), ensure_ascii=False
         )
         return Markup(data.replace("<", "\\u003c"))
+
+
+def _kind(meaning: str, unit: str, formula: str, source: str) -> Row:
+    kind: Row = {"meaning": meaning, "unit": unit, "source": source}
+    return kind | {"body": parse(formula).body, "aggregate": parse(formula).aggregate} if formula else kind

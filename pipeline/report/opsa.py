@@ -49,17 +49,12 @@ def _parameter(data: Element, name: str, label: str, value: float) -> None:
 class _Writer:
     def __init__(self, tree: SiteTree, stem: str, estimate: str) -> None:
         self.tree, self.stem, self.estimate = tree, stem, estimate
-        self.name, self.keys = (
-            f"{stem}-{estimate}",
-            ids.join(ids.escape(tree.site_id), estimate, tree.critical_event),
-        )
+        self.name, self.keys = (f"{stem}-{estimate}", ids.join(ids.escape(tree.site_id), estimate, tree.critical_event))
         self.sequences, self.numbers, self.depth = Element("sequences"), count(1), 0
 
     def write(self, root: Element, data: Element) -> None:
         name = self.name
-        _parameter(
-            data, name, f"event_frequencies/{self.keys}/per_year", self.tree.frequencies[self.estimate]
-        )
+        _parameter(data, name, f"event_frequencies/{self.keys}/per_year", self.tree.frequencies[self.estimate])
         start = Element("initial-state")
         SubElement(SubElement(start, "collect-expression"), "parameter", name=name)
         self._point(start, self.tree.root, 1)

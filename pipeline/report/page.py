@@ -40,12 +40,7 @@ def write_report(database: Database, path: Path, sites: Sequence[str] = ()) -> N
     )
     page = Page(database, sites)
     environment.filters |= {"typeset": typeset, "percent": percent, "printed": printed, "segment": ids.escape}
-    environment.globals |= {
-        "page": page,
-        "tables": page.tables,
-        "link": page.numbers.link,
-        "figures": figures,
-    }
+    environment.globals |= {"page": page, "tables": page.tables, "link": page.numbers.link, "figures": figures}
     environment.globals |= {"words": words, "among": among, "event_names": EVENT_NAMES, "swings": swings}
     html = environment.get_template("report.html").render()
     with replacing(path, database) as partial:
@@ -98,8 +93,7 @@ class Page:
         ]
         for header, table, column, where in columns:
             found = {
-                r["site_id"]: r
-                for r in self.rows(f"FROM {table} WHERE {among('site_id', tables.sites)} AND {where}")
+                r["site_id"]: r for r in self.rows(f"FROM {table} WHERE {among('site_id', tables.sites)} AND {where}")
             }
             for cells, site in zip(rows, tables.sites, strict=True):
                 cells.append(tables.link(table, found.get(site), column, header))
@@ -111,7 +105,8 @@ class Page:
             SELECT v.*, coalesce(m.first, [substr(incident_group, 6)]) AS first FROM verdicts v
             LEFT JOIN (
                 SELECT incident_group, min(incident_id, 6) AS first FROM _members
-                WHERE incident_id NOT IN (SELECT incident_id FROM judgements WHERE {among("site_id", [site])}) GROUP BY 1
+                WHERE incident_id NOT IN (SELECT incident_id FROM judgements WHERE {among("site_id", [site])})
+                GROUP BY 1
             ) m USING (incident_group)
             WHERE {among("site_id", [site])} AND incidents > 0
             ORDER BY weight DESC, incidents DESC, incident_group LIMIT {ROWS_LISTED}""")
@@ -125,9 +120,7 @@ class Page:
         values = {link["symbol"]: quantities[link["input"]]["value"] for link in links[key]}
         formula = parse(quantities[key]["formula"])
         paths = self.tables.rows("approach_geometry", site)
-        return figures.crash_density(
-            paths, lambda r, theta: formula(values | {"distance_km": r, "angle_deg": theta})
-        )
+        return figures.crash_density(paths, lambda r, theta: formula(values | {"distance_km": r, "angle_deg": theta}))
 
     @cached_property
     def trees(self) -> list[SiteTree]:
@@ -143,8 +136,7 @@ class Page:
         parts = re.split(r"([a-z]\w*)", text.strip("()").replace("-", "−"))
         inputs = [tree.symbols.get(part) for part in parts]
         return Markup("").join(
-            self.numbers.link(x["quantity_id"], x["value"]) if x else p
-            for p, x in zip(parts, inputs, strict=True)
+            self.numbers.link(x["quantity_id"], x["value"]) if x else p for p, x in zip(parts, inputs, strict=True)
         )
 
     @cached_property
@@ -161,9 +153,7 @@ class Page:
             "Vapour cloud explosions per year": f"outcomes/{keys}/CE10/DP4/per_year",
             "Pool fires per year": f"outcomes/{keys}/CE10/DP1/per_year",
         }
-        return [
-            (name, text, key) for name, text in named.items() if (key := self.database.find(text)) is not None
-        ]
+        return [(name, text, key) for name, text in named.items() if (key := self.database.find(text)) is not None]
 
     def tornado(self, site: str) -> tuple[str, str]:
         """The result that it shows, and the picture, which is blank if nothing moves that result."""
@@ -184,4 +174,5 @@ class Page:
             )
             SELECT *, count(*) OVER () AS total FROM own
             WHERE parts[1] = 'incidents' OR {segments} OR site NOT IN (SELECT _segment(site_id) FROM sites)
-            ORDER BY parts[1] = 'incidents' AND {self.incident_count > ROWS_LISTED}, basis, quantity_id LIMIT {ROWS_LISTED}""")
+            ORDER BY parts[1] = 'incidents' AND {self.incident_count > ROWS_LISTED}, basis, quantity_id
+            LIMIT {ROWS_LISTED}""")

@@ -8,19 +8,7 @@ from urllib.parse import quote
 
 from pipeline.store.database import Database, Row, literal
 
-_ATTRIBUTES = (
-    "unit",
-    "formula",
-    "source",
-    "basis",
-    "file",
-    "sheet",
-    "line",
-    "column",
-    "text",
-    "reason",
-    "sha256",
-)
+_ATTRIBUTES = ("unit", "formula", "source", "basis", "file", "sheet", "line", "column", "text", "reason", "sha256")
 
 
 def write_prov(database: Database, path: Path, quantity_id: str | None) -> None:
@@ -29,12 +17,21 @@ def write_prov(database: Database, path: Path, quantity_id: str | None) -> None:
     links = "derivations" + f" SEMI JOIN {quantities} USING (quantity_id)" * bool(quantity_id)
     head = {
         "prefix": {"tankrisk": "urn:tankrisk:", "q": f"urn:tankrisk:{run['fingerprint']}:"},
-        "agent": {"tankrisk:software": {"prov:type": {"$": "prov:SoftwareAgent", "type": "prov:QUALIFIED_NAME"},
-                                        "prov:label": run["versions"]}},
-        "activity": {"q:run": {"prov:startTime": run["started_at"], "prov:label": run["title"],
-                               "tankrisk:fingerprint": run["fingerprint"]}},
+        "agent": {
+            "tankrisk:software": {
+                "prov:type": {"$": "prov:SoftwareAgent", "type": "prov:QUALIFIED_NAME"},
+                "prov:label": run["versions"],
+            }
+        },
+        "activity": {
+            "q:run": {
+                "prov:startTime": run["started_at"],
+                "prov:label": run["title"],
+                "tankrisk:fingerprint": run["fingerprint"],
+            }
+        },
         "wasAssociatedWith": {"_:by": {"prov:activity": "q:run", "prov:agent": "tankrisk:software"}},
-    }  # fmt: skip
+    }
     # A portfolio has tens of millions of links, so the document is written as it is read.
     with path.open("w", encoding="utf-8") as file:
         file.write(json.dumps(head)[:-1])
@@ -68,7 +65,5 @@ def _entity(row: Row) -> tuple[str, Row]:
 def _derivation(numbered: tuple[int, Row]) -> tuple[str, Row]:
     number, row = numbered
     record = {"prov:generatedEntity": _name(row["quantity_id"]), "prov:usedEntity": _name(row["input_id"])}
-    record |= {"prov:activity": "q:run"} | {
-        f"tankrisk:{name}": row[name] for name in ("symbol", "operand", "term")
-    }
+    record |= {"prov:activity": "q:run"} | {f"tankrisk:{name}": row[name] for name in ("symbol", "operand", "term")}
     return f"_:d{number}", record

@@ -10,9 +10,7 @@ def chosen_sites(database: Database, asked: Sequence[str]) -> list[str]:
     """Those asked for, or else all, in the order of the study's file."""
     known = database.column("SELECT site_id FROM sites ORDER BY source_file, source_line")
     for site in set(asked) - set(known):
-        raise refusal(
-            f"The study has no site {site!r}", suggestion(site, known) + "Give a site_id with --site."
-        )
+        raise refusal(f"The study has no site {site!r}", suggestion(site, known) + "Give a site_id with --site.")
     return list(dict.fromkeys(asked)) or known
 
 

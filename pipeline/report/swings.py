@@ -16,16 +16,12 @@ def swings(database: Database, graph: Graph, key: int) -> dict[str, tuple[float,
     small, original = graph.adjustable(key)
     [target] = np.flatnonzero(original == key)
     inputs = small.inputs
-    spreads = {
-        row["key"]: row for row in database.rows(f"FROM _uncertainty WHERE key IN {listed(original[inputs])}")
-    }
+    spreads = {row["key"]: row for row in database.rows(f"FROM _uncertainty WHERE key IN {listed(original[inputs])}")}
     found = {}
     for own in inputs if graph.values[key] else ():
         formula, value, spread = small.step_of(own).formula, small.values[own], spreads.get(original[own])
         ends = [value * (1 - RELATIVE), value * (1 + RELATIVE)] if value else [0, FROM_ZERO]
-        low, high = np.clip(
-            [spread["p05"], spread["p95"]] if spread else sorted(ends), formula.low, formula.high
-        )
+        low, high = np.clip([spread["p05"], spread["p95"]] if spread else sorted(ends), formula.low, formula.high)
         changes = small.vary({own: np.array([low, high])})[target] / graph.values[key] - 1
         if np.isfinite(changes).all() and abs(changes).max() > 1e-6:
             table, path, column = ids.split(graph.id(original[own]))
@@ -33,6 +29,4 @@ def swings(database: Database, graph: Graph, key: int) -> dict[str, tuple[float,
             name = name if len(name) <= 34 else "…" + name[-33:]
             span = " to ".join(typeset(float(f"{end:.3g}")) for end in (low, high))
             found[f"{name}\n{span}"] = (changes[0], changes[1])
-    return dict(
-        sorted(found.items(), key=lambda item: -round(max(0, *item[1]) - min(0, *item[1]), 9))[:_SHOWN]
-    )
+    return dict(sorted(found.items(), key=lambda item: -round(max(0, *item[1]) - min(0, *item[1]), 9))[:_SHOWN])

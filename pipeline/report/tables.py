@@ -41,9 +41,7 @@ class Tables:
         self.keys = {row["name"]: row["keys"] for row in database.rows("FROM _tables")}
 
     def id(self, table: str, row: Row, column: str) -> str:
-        return ids.join(
-            table, *(ids.escape(row[key]) for key in self.keys[table] if row[key] is not None), column
-        )
+        return ids.join(table, *(ids.escape(row[key]) for key in self.keys[table] if row[key] is not None), column)
 
     def link(self, table: str, row: Row | None, column: str, header: str = "") -> Any:
         if row is None or row[column] is None:
@@ -55,9 +53,7 @@ class Tables:
         """The rows of one site or of all the page's, in the order in which a reader expects them."""
         keys = self.keys[table]
         if "site_id" in keys:
-            where = f"({where}) AND " + (
-                f"site_id = {literal(site)}" if site else among("site_id", self.sites)
-            )
+            where = f"({where}) AND " + (f"site_id = {literal(site)}" if site else among("site_id", self.sites))
         orders = {
             "site_id": self.sites,
             "estimate": ESTIMATES,
@@ -65,15 +61,23 @@ class Tables:
             "cause": ["tank_failure"],
         }
         order = [
-            f"list_position([{', '.join(map(literal, orders[key]))}]::VARCHAR[], {key})" if key in orders
+            f"list_position([{', '.join(map(literal, orders[key]))}]::VARCHAR[], {key})"
+            if key in orders
             else f'"{key}"' + " DESC" * (key == "fill")
             for key in keys
-        ]  # fmt: skip
+        ]
         order = ["volume_m3"] * (table == "spill_exceedance") + order
         return self.database.rows(f"FROM {table} WHERE {where} ORDER BY {', '.join(order)}")
 
-    def grid(self, table: str, columns: Mapping[str, str], site: str | None = None, where: str = "true",
-             across: str = "", without: tuple[str, ...] = ()) -> Grid:  # fmt: skip
+    def grid(
+        self,
+        table: str,
+        columns: Mapping[str, str],
+        site: str | None = None,
+        where: str = "true",
+        across: str = "",
+        without: tuple[str, ...] = (),
+    ) -> Grid:
         """`columns` gives each one's header. The first is spread over the values of the key `across`."""
         rows = self.rows(table, site, where)
         labels = [key for key in self.keys[table] if key not in (across, *without, "site_id" if site else "")]
@@ -88,13 +92,8 @@ class Tables:
             [
                 *names,
                 *(self.link(table, own.get(value), first, title) for value in spread),
-                *(
-                    self.link(table, own.get("best", next(iter(own.values()))), c, header)
-                    for c, header in others
-                ),
+                *(self.link(table, own.get("best", next(iter(own.values()))), c, header) for c, header in others),
             ]
             for names, own in lines.items()
         ]
-        return Grid(
-            [h.replace(PERCENT, "") for h in (*headers, *(header for _, header in others))], len(labels), body
-        )
+        return Grid([h.replace(PERCENT, "") for h in (*headers, *(header for _, header in others))], len(labels), body)

@@ -62,8 +62,6 @@ def read_trees(database: Database, sites: list[str]) -> list[SiteTree]:
     for row in database.rows(f"FROM site_trees WHERE {here}"):
         own, root = (row["site_id"], row["critical_event"]), points[row["shape"], ""]
         found.append(
-            SiteTree(
-                *own, row["state"], row["assessed"], root, symbols[own], ruled_out[own[0]], frequencies[own]
-            )
+            SiteTree(*own, row["state"], row["assessed"], root, symbols[own], ruled_out[own[0]], frequencies[own])
         )
     return found

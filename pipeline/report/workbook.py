@@ -28,25 +28,18 @@ _STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 13},
     "note": {"italic": True},
     "prose": {"text_wrap": True, "valign": "top"},
-    "about": {
-        "text_wrap": True,
-        "valign": "top",
-        "font_size": 9,
-        "font_color": "#444444",
-        "bg_color": "#F3F6F9",
-    },
+    "about": {"text_wrap": True, "valign": "top", "font_size": 9, "font_color": "#444444", "bg_color": "#F3F6F9"},
     "name": {"bold": True, "bottom": 1, "bg_color": "#DCE6F0", "text_wrap": True},
     "text": {"num_format": "@"},
     "key": {"align": "left"},
     "result": _NUMBER,
-    "input": _NUMBER
-    | {"bg_color": "#FFF8D6", "font_color": "#0000C0", "border": 1, "border_color": "#B8A94C"},
+    "input": _NUMBER | {"bg_color": "#FFF8D6", "font_color": "#0000C0", "border": 1, "border_color": "#B8A94C"},
     "fixed": _NUMBER | {"italic": True, "bg_color": "#E8E8E8"},
 }
 _VERDICTS = "Fixed: which rules match. The weights of the rules and judgements that match are live."
 _NOTES = {
     "incidents": "Fixed: editing an incident here does not decide the rules again.",
-    "sites": "Fixed: cells in grey italics, which only rules read or which chose a formula. A blank cell feeds nothing.",
+    "sites": "Fixed: cells in grey italics, which rules read or which chose a formula. A blank cell feeds nothing.",
     "rules": _VERDICTS,
     "verdicts": _VERDICTS,
     "approach_geometry": "Fixed: headings, bearings and distances from coordinates, which need a geodesy library.",
@@ -56,9 +49,7 @@ _NOTES = {
 
 def write_workbook(database: Database, path: Path, sites: list[str]) -> None:
     if len(sites) > MOST_SITES:
-        raise refusal(
-            f"A workbook holds at most {MOST_SITES} sites, not {len(sites):,}", "Choose some with --site."
-        )
+        raise refusal(f"A workbook holds at most {MOST_SITES} sites, not {len(sites):,}", "Choose some with --site.")
     try:
         with Workbook(path) as book:
             _Writer(database, book, sites).write()
@@ -72,13 +63,9 @@ class _Writer:
         self.graph = load_graph(database)
         self.blocks, self.cells = lay_out(database, self.graph, sites)
         if any(block.first_row + len(block.frame) > MOST_ROWS for block in self.blocks):
-            raise refusal(
-                "The study has more rows than a sheet holds", "Choose fewer sites, or use: export csv"
-            )
+            raise refusal("The study has more rows than a sheet holds", "Choose fewer sites, or use: export csv")
         self.styles = {name: book.add_format(style) for name, style in _STYLES.items()}
-        self.operands = self.graph.mask(
-            np.concatenate([x.keys for s in self.graph.steps for x in s.operands.values()])
-        )
+        self.operands = self.graph.mask(np.concatenate([x.keys for s in self.graph.steps for x in s.operands.values()]))
         self.firsts = np.array([step.first for step in self.graph.steps])
 
     def write(self) -> None:
@@ -88,12 +75,13 @@ class _Writer:
             self._header(sheet, block)
             self._rows(sheet, block)
         chosen = among("split_part(quantity_id, '/', 2)", map(ids.escape, self.sites))
-        self._fixed("Uncertainty", "Fixed: Monte Carlo results, which do not follow edits to the inputs.",
-                    f"FROM uncertainty WHERE {chosen} OR quantity_id LIKE 'parameters/%' ORDER BY 1")  # fmt: skip
-        here = among("site_id", self.sites)
         self._fixed(
-            "Findings", "Fixed: the findings of the run.", f"FROM findings WHERE site_id IS NULL OR {here}"
+            "Uncertainty",
+            "Fixed: Monte Carlo results, which do not follow edits to the inputs.",
+            f"FROM uncertainty WHERE {chosen} OR quantity_id LIKE 'parameters/%' ORDER BY 1",
         )
+        here = among("site_id", self.sites)
+        self._fixed("Findings", "Fixed: the findings of the run.", f"FROM findings WHERE site_id IS NULL OR {here}")
 
     def _sheet(self, name: str, is_input: bool) -> Any:
         sheet = self.book.add_worksheet(name)
@@ -126,15 +114,19 @@ class _Writer:
         lines = [
             ("Input", "input", "A boxed cell is an input. Change it, and every result that rests on it follows."),
             ("Result", "result", "A live formula. Its meaning, formula, source and unit stand above its column."),
-            ("Fixed", "fixed", "In grey italics: rule verdicts, the choice of formulas, geodesy, Monte Carlo results and "
-                               "any formula too long for a cell. To change these, edit the study and run tankrisk again."),
+            (
+                "Fixed",
+                "fixed",
+                "In grey italics: rule verdicts, the choice of formulas, geodesy, Monte Carlo results and "
+                "any formula too long for a cell. To change these, edit the study and run tankrisk again.",
+            ),
             ("Blank", "key", "Not assessed, which is not zero. Filling a blank input here has no effect."),
             ("Yes and no", "key", "These are 1 and 0. Fractions run from 0 to 1."),
             ("Ids", "key", "A number's id is its table, its row's keys and its column, joined by /."),
             ("[ours]", "key", "A step that the publications leave open, and that tankrisk defines."),
             ("Run", "key", f"{run['started_at']}; {run['versions']}"),
             ("Fingerprint", "key", run["fingerprint"]),
-        ]  # fmt: skip
+        ]
         for row, (name, style, text) in enumerate(lines, 2):
             self._text(sheet, row, 0, name, style)
             self._text(sheet, row, 1, text, "prose")
@@ -148,8 +140,7 @@ class _Writer:
         self._text(sheet, block.top, 4, _NOTES.get(block.name, ""), "note")
         formulas = [block.quantities.get(column, (None, []))[1] for column in block.frame]
         for row, (label, part) in enumerate(
-            (("Meaning", "meaning"), ("Formula", "expression"), ("Source", "source"), ("Unit", "unit")),
-            block.top + 1,
+            (("Meaning", "meaning"), ("Formula", "expression"), ("Source", "source"), ("Unit", "unit")), block.top + 1
         ):
             texts = [label, *(_about(own, part, block.is_input) for own in formulas[1:])]
             for column, text in enumerate(texts):
@@ -189,9 +180,7 @@ class _Writer:
             sheet.write_number(row, column, value, self.styles["input" if live else "fixed"])
             return
         own = np.array([key - step.first])
-        inputs = {
-            s: [self.cells[k] for k in links.of(own).keys.tolist()] for s, links in step.operands.items()
-        }
+        inputs = {s: [self.cells[k] for k in links.of(own).keys.tolist()] for s, links in step.operands.items()}
         try:
             text = excel.formula(step.expression, inputs, sheet.name)
             sheet.write_formula(row, column, text, self.styles["result" if inputs else "fixed"], value)

@@ -55,9 +55,7 @@ class Database:
                 word in str(error) for word in ("lock", "another process", "already open")
             ):
                 raise in_use(path, error) from error
-            raise refusal(
-                f"cannot be opened ({error})", "Move it away, and run the study again.", path
-            ) from error
+            raise refusal(f"cannot be opened ({error})", "Move it away, and run the study again.", path) from error
         try:
             self.run: Row = self.rows("FROM run")[0]
             newer = self.run["format_version"] > FORMAT_VERSION

@@ -20,12 +20,7 @@ Symbols = dict[tuple[str, bool], int]
 def step_row(number: int, step: Step) -> Row:
     f = step.formula
     row = {"step": number, "first": step.first, "count": step.count, "table": f.table, "column": f.column}
-    row |= {
-        "formula": f.expression or None,
-        "unit": f.unit or None,
-        "meaning": f.meaning,
-        "source": f.source or None,
-    }
+    row |= {"formula": f.expression or None, "unit": f.unit or None, "meaning": f.meaning, "source": f.source or None}
     row |= {"low": float(f.low), "high": float(f.high)}
     return row | {"seal": step_seal(row)}
 
@@ -36,12 +31,7 @@ def flatten(graph: Graph, symbols: Symbols) -> Iterator[tuple[Arrays, Arrays]]:
         size = whole.count + sum(len(links.keys) for links in whole.links.values())
         for step in whole.pieces(max(1, whole.count * _LINKS_AT_ONCE // size)):
             head, tail = unpack(graph.labels[step.span])
-            nodes = {
-                "key": step.keys,
-                "step": np.full(step.count, number, np.int32),
-                "head": head,
-                "tail": tail,
-            }
+            nodes = {"key": step.keys, "step": np.full(step.count, number, np.int32), "head": head, "tail": tail}
             yield nodes | {"value": graph.values[step.span]}, _link_rows(graph, step, symbols)
 
 
@@ -54,9 +44,7 @@ def _link_rows(graph: Graph, step: Step, symbols: Symbols) -> Arrays:
         parts["input"].append(keys)
         parts["symbol"].append(np.full(count, symbols.setdefault((name, name in slopes), len(symbols))))
         summed = name in slopes and step.expression.aggregate
-        parts["term"].append(
-            np.arange(count) - np.searchsorted(owners, owners) if summed else np.zeros(count, int)
-        )
+        parts["term"].append(np.arange(count) - np.searchsorted(owners, owners) if summed else np.zeros(count, int))
         parts["slope"].append(slopes.get(name, np.full(count, np.nan)))
     rows = {name: np.concatenate(parts[name], dtype=kind) for name, kind in _LINK_TYPES.items()}
     order = np.argsort(rows["key"], kind="stable")
@@ -97,34 +85,29 @@ class Stored:
             links = {name: column[order] for name, column in links.items()}
         names = database.column("SELECT coalesce(text, '') FROM _names ORDER BY name")
         symbols = {row["symbol"]: row["name"] for row in database.rows("FROM _symbols")}
-        return cls(steps, nodes, links, names, symbols)  # type: ignore[arg-type]
+        return cls(steps, nodes, links, names, symbols)
 
     def pieces(self) -> Iterator[tuple[int, Arrays, Arrays]]:
         """The first key, the nodes and the links of each of some runs of keys."""
-        firsts = np.arange(
-            0, len(self.nodes["value"]) + _LINKS_AT_ONCE // 4, _LINKS_AT_ONCE // 4, dtype=np.int32
-        )
+        firsts = np.arange(0, len(self.nodes["value"]) + _LINKS_AT_ONCE // 4, _LINKS_AT_ONCE // 4, dtype=np.int32)
         bounds = np.searchsorted(self.links["key"], firsts)
         for first, last, start, stop in zip(firsts, firsts[1:], bounds, bounds[1:], strict=False):
             nodes = {name: column[first:last] for name, column in self.nodes.items()}
-            yield first, nodes, {name: column[start:stop] for name, column in self.links.items()}
+            yield int(first), nodes, {name: column[start:stop] for name, column in self.links.items()}
 
     def graph(self) -> Graph:
         names = len(self.names) - 1
         labels = pack(self.nodes["head"].clip(0, names), self.nodes["tail"].clip(0, names))
         graph = Graph(Names(self.names), self.nodes["value"], labels)
         for row in self.steps:
-            texts = [
-                row[column] or "" for column in ("table", "column", "formula", "unit", "meaning", "source")
-            ]
-            step = Step(Formula(*texts, row["low"], row["high"]), row["first"], row["count"])  # type: ignore[call-arg]
+            texts = {name: row[name] or "" for name in ("table", "column", "unit", "meaning", "source")}
+            formula = Formula(expression=row["formula"] or "", low=row["low"], high=row["high"], **texts)
+            step = Step(formula, row["first"], row["count"])
             own = slice(*np.searchsorted(self.links["key"], np.array([step.first, step.span.stop], np.int32)))
             key, inputs, symbol = (self.links[name][own] for name in ("key", "input", "symbol"))
-            for number in np.flatnonzero(np.bincount(symbol.clip(0, len(self.symbols)))):
+            for number in np.flatnonzero(np.bincount(symbol.clip(0, len(self.symbols)))).tolist():
                 chosen = symbol == number
-                step.links[self.symbols.get(number, "")] = Links(
-                    key[chosen] - np.int32(step.first), inputs[chosen]
-                )
+                step.links[self.symbols.get(number, "")] = Links(key[chosen] - np.int32(step.first), inputs[chosen])
             graph.steps.append(step)
         return graph
 

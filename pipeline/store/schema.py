@@ -51,10 +51,7 @@ _FORMULA: Columns = {
 _VALUE = ("DOUBLE", "The value; NULL for a cell that holds text")
 _SHARE = ("DOUBLE", "Share of the quantity's variance that the input explains by itself")
 _TERM = ("INTEGER", "In a SUM or MIN, the term that the input belongs to, from 0")
-_OPERAND = (
-    "BOOLEAN",
-    "True if the formula uses the symbol; false if it only chose the formula or its inputs",
-)
+_OPERAND = ("BOOLEAN", "True if the formula uses the symbol; false if it only chose the formula or its inputs")
 _SHA256 = ("VARCHAR", "SHA-256 of the file")
 
 TABLES: dict[str, tuple[str, Columns]] = {
@@ -63,7 +60,9 @@ TABLES: dict[str, tuple[str, Columns]] = {
     "files": ("The study's files, and the built-in ones", {
         "name": ("VARCHAR", "Path within the study"), "sha256": _SHA256, "content": ("BLOB", "The file's bytes"),
     }),
-    "_names": ("Texts that ids are made of", {"name": ("INTEGER", "The text's number"), "text": ("VARCHAR", "The text")}),
+    "_names": ("Texts that ids are made of", {
+        "name": ("INTEGER", "The text's number"), "text": ("VARCHAR", "The text"),
+    }),
     "_symbols": ("Symbols of links", {
         "symbol": ("INTEGER", "The symbol's number"), "name": ("VARCHAR", "The symbol"), "operand": _OPERAND,
     }),
@@ -121,7 +120,7 @@ _COMMENTS = {name: comment for name, (_, comment) in {**_CELL, **_FORMULA, **STA
 }
 #: Each view's meaning, and the comments of the columns that it may have.
 VIEWS = {
-    "_ids": ("Quantities with their ids", _COMMENTS | {"table": "First part of the id", "column": "Last part of the id"}),
+    "_ids": ("Quantities with their ids", _COMMENTS | {"table": "The id's start", "column": "The id's end"}),
     "quantities": ("Every input and every result, with its formula or its cell", _COMMENTS),
     "derivations": ("Which inputs each quantity is computed from", _COMMENTS),
     "uncertainty": ("Monte Carlo results for each quantity that a distribution reaches", _COMMENTS),

@@ -55,14 +55,10 @@ def digest(connection: DuckDBPyConnection, table: str, without: Iterable[str] = 
     """SHA-256 over a table's rows in their order, without some columns."""
     described = connection.execute(f"DESCRIBE {quoted(table)}").fetchall()
     kinds = {name: kind for name, kind, *_ in described if name not in without}
-    cells = [
-        f"printf('%.8e', {quoted(n)})" if k == "DOUBLE" else f"{quoted(n)}::VARCHAR" for n, k in kinds.items()
-    ]
+    cells = [f"printf('%.8e', {quoted(n)})" if k == "DOUBLE" else f"{quoted(n)}::VARCHAR" for n, k in kinds.items()]
     row = ", chr(31), ".join(cells)
     result = hashlib.sha256(json.dumps(kinds).encode())
-    for batch in connection.sql(f"SELECT concat({row}, chr(30)) FROM {quoted(table)}").to_arrow_reader(
-        100_000
-    ):
+    for batch in connection.sql(f"SELECT concat({row}, chr(30)) FROM {quoted(table)}").to_arrow_reader(100_000):
         texts = batch.column(0).cast(pa.large_string())
         _, offsets, data = texts.buffers()
         ends = np.frombuffer(offsets, np.int64)[[texts.offset, texts.offset + len(texts)]]
@@ -74,9 +70,7 @@ class Fingerprint:
     """Is fed the quantities and links in the order of their keys."""
 
     def __init__(self) -> None:
-        self._hashes = {
-            name: hashlib.sha256() for name in ("step", "head", "tail", "value", "key", "input", "symbol")
-        }
+        self._hashes = {name: hashlib.sha256() for name in ("step", "head", "tail", "value", "key", "input", "symbol")}
 
     def add(self, nodes: Arrays, links: Arrays) -> None:
         rounded = (_bits(nodes["value"]) + np.uint64(1 << _DROPPED_BITS - 1)) >> np.uint64(_DROPPED_BITS)
@@ -85,13 +79,9 @@ class Fingerprint:
             for name in names:
                 self._hashes[name].update(np.ascontiguousarray(arrays[name], "<i4").data)
 
-    def finish(
-        self, run: Row, files: Mapping[str, str], steps: list[Row], tables: list[Row]
-    ) -> dict[str, str]:
+    def finish(self, run: Row, files: Mapping[str, str], steps: list[Row], tables: list[Row]) -> dict[str, str]:
         """The hashes, by their columns in the table `run`. `steps` and `tables` are rows of _steps and _tables."""
-        formulas = {
-            json.dumps([s[c] for c in ("table", "column", "formula", "unit")]) for s in steps if s["formula"]
-        }
+        formulas = {json.dumps([s[c] for c in ("table", "column", "formula", "unit")]) for s in steps if s["formula"]}
         listed = [[table.get(c) for c in ("name", "keys", "quantities", "digest")] for table in tables]
         settings = [run["title"], run["samples"], run["seed"]]
         hashes = {

@@ -49,11 +49,9 @@ ORDER BY w.depth, q.key;
 
 CREATE MACRO impact(id) AS TABLE
 WITH RECURSIVE walk(key, depth) AS (
-    -- The id of a row, such as rules/warm_climate, or of a parameter stands for all its cells.
-    SELECT coalesce(min(key), (FROM _key(id))), 0
-    FROM (SELECT key FROM _ids WHERE "table" = split_part(id, '/', 1) AND quantity_id = id || '/' || "column"
-          UNION ALL SELECT key FROM _ids WHERE "table" = split_part(id, '/', 1) AND quantity_id = id)
-    GROUP BY ROLLUP (key)
+    -- The start of an id, such as rules/warm_climate or parameters/p_vce, stands for all that begin so.
+    SELECT unnest(coalesce(list(key), error('No quantity has the id ' || id || ', or one that begins so.'))), 0
+    FROM _ids WHERE "table" = split_part(id, '/', 1) AND starts_with(quantity_id || '/', id || '/')
     UNION
     SELECT l.key, w.depth + 1 FROM walk w JOIN _links l ON l.input = w.key WHERE l.input < l.key
 )

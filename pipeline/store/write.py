@@ -62,10 +62,7 @@ def write(path: Path, results: Results, history: list[Row]) -> Row:
         _insert_rows(connection, "_tables", listing)
 
         hashes = {name: seals.sha256(content) for name, content in sorted(results.files.items())}
-        files = [
-            {"name": name, "sha256": sha256, "content": results.files[name]}
-            for name, sha256 in hashes.items()
-        ]
+        files = [{"name": name, "sha256": sha256, "content": results.files[name]} for name, sha256 in hashes.items()]
         _insert_rows(connection, "files", files)
         libraries = [f"{name} {version(name)}" for name in ("duckdb", "numpy", "pandas", "scipy")]
         run = results.run | fingerprint.finish(results.run, hashes, steps, listing)
@@ -78,9 +75,7 @@ def write(path: Path, results: Results, history: list[Row]) -> Row:
     return run
 
 
-def _write_graph(
-    connection: duckdb.DuckDBPyConnection, graph: Graph, fingerprint: seals.Fingerprint
-) -> list[Row]:
+def _write_graph(connection: duckdb.DuckDBPyConnection, graph: Graph, fingerprint: seals.Fingerprint) -> list[Row]:
     symbols: Symbols = {}
     waiting: dict[str, list[pa.Table]] = {"_nodes": [], "_links": []}
 
@@ -95,16 +90,12 @@ def _write_graph(
         fingerprint.add(nodes, links)
         sealed = {"seal": seals.node_seals(nodes, links, nodes["key"][0])}
         evidence = ~np.array([operand for _, operand in symbols], bool)[links["symbol"]]
-        waiting["_nodes"].append(
-            pa.table({**nodes, **sealed, "value": pa.array(nodes["value"], from_pandas=True)})
-        )
+        waiting["_nodes"].append(pa.table({**nodes, **sealed, "value": pa.array(nodes["value"], from_pandas=True)}))
         waiting["_links"].append(pa.table({**links, "slope": pa.array(links["slope"], mask=evidence)}))
     flush()
     steps = [step_row(number, step) for number, step in enumerate(graph.steps)]
     _insert_rows(connection, "_steps", steps)
-    _insert_rows(
-        connection, "_symbols", [{"symbol": n, "name": s[0], "operand": s[1]} for s, n in symbols.items()]
-    )
+    _insert_rows(connection, "_symbols", [{"symbol": n, "name": s[0], "operand": s[1]} for s, n in symbols.items()])
     texts = graph.names.texts
     _insert(connection, "_names", pa.table({"name": np.arange(len(texts)), "text": texts}))
     return steps
@@ -126,9 +117,7 @@ def _create_views(connection: duckdb.DuckDBPyConnection) -> None:
 def _comment(
     connection: duckdb.DuckDBPyConnection, kind: str, name: str, meaning: str, columns: dict[str, str]
 ) -> None:
-    statements = [
-        f"COMMENT ON COLUMN {quoted(name)}.{quoted(c)} IS {literal(text)}" for c, text in columns.items()
-    ]
+    statements = [f"COMMENT ON COLUMN {quoted(name)}.{quoted(c)} IS {literal(text)}" for c, text in columns.items()]
     connection.execute("; ".join([f"COMMENT ON {kind} {quoted(name)} IS {literal(meaning)}", *statements]))
 
 
@@ -141,7 +130,5 @@ def _insert(connection: duckdb.DuckDBPyConnection, name: str, rows: Any) -> None
 
 def _insert_rows(connection: duckdb.DuckDBPyConnection, name: str, rows: list[Row]) -> None:
     _insert(
-        connection,
-        name,
-        pa.table({column: [row.get(column) for row in rows] for column in schema.TABLES[name][1]}),
+        connection, name, pa.table({column: [row.get(column) for row in rows] for column in schema.TABLES[name][1]})
     )

@@ -41,9 +41,7 @@ class Converter:
         for name in self.settings.values:
             if snake(name) not in self.columns:
                 cure = suggestion(name, self.columns) + "Use our name for the column."
-                grid.problems.append(
-                    grid.problem("has values in study.toml, but is not there", cure, None, name)
-                )
+                grid.problems.append(grid.problem("has values in study.toml, but is not there", cure, None, name))
         for name, column in self.columns.items():
             data |= self._typed(name, column)
             data |= {f"{name}:header": grid.header[column.position], f"{name}:position": column.position}
@@ -63,9 +61,7 @@ class Converter:
             return texts
         words = {" ".join(theirs.casefold().split()): ours for theirs, ours in words.items()}
         codes, distinct = pd.factorize(texts)
-        ours = [
-            words.get(" ".join(text.lstrip(TYPED).casefold().split()), text) for text in distinct.tolist()
-        ]
+        ours = [words.get(" ".join(text.lstrip(TYPED).casefold().split()), text) for text in distinct.tolist()]
         return pd.Series(pd.array(ours, "str").take(codes))
 
     def _typed(self, name: str, column: Column) -> dict[str, Any]:
@@ -84,10 +80,7 @@ class Converter:
             return data | {name: self._years(column, texts)}
         if field.kind == "number_or_name":
             named = texts.str.match(r"[A-Za-z]")
-            data[f"{name}_name"], texts = (
-                texts.where(named, "").map(snake).astype("str"),
-                texts.mask(named, ""),
-            )
+            data[f"{name}_name"], texts = (texts.where(named, "").map(snake).astype("str"), texts.mask(named, ""))
         data[name] = self._each(column, texts, lambda text: self._number(text, field))
         if field.kind == "printed":
             data[f"{name}:step"] = pd.Series([self._last_digit(text) for text in texts], dtype=float)
@@ -95,9 +88,7 @@ class Converter:
             data |= self._in_our_unit(name, column, data[name])
         return data
 
-    def _each(
-        self, column: Column, texts: pd.Series, read: Callable[[str], Any], dtype: Any = float
-    ) -> pd.Series:
+    def _each(self, column: Column, texts: pd.Series, read: Callable[[str], Any], dtype: Any = float) -> pd.Series:
         codes, distinct = pd.factorize(texts)
         blank = np.nan if dtype is float else ""
         values, faults = [], {}
@@ -112,22 +103,21 @@ class Converter:
         for row in np.flatnonzero(np.isin(codes, list(faults)))[:_REPORTED_PER_COLUMN]:
             message, cure = faults[codes[row]]
             header = self.grid.header[column.position]
-            self.grid.problems.append(
-                self.grid.problem(message, cure, self.grid.lines[row], header, texts.iloc[row])
-            )
+            self.grid.problems.append(self.grid.problem(message, cure, self.grid.lines[row], header, texts.iloc[row]))
         return pd.Series(values, dtype=dtype).take(codes).reset_index(drop=True)
 
     @cached_property
     def _mark(self) -> str:
         """The decimal mark: as stated, or as our numeric columns show it, or as the file's other ones do."""
         ours = [self.texts[name] for name, column in self.columns.items() if column.field.kind in NUMERIC]
-        mark = self.settings.decimal or numbers.decimal_mark(
-            text for texts in ours for text in _marked(texts)
-        )
+        mark = self.settings.decimal or numbers.decimal_mark(text for texts in ours for text in _marked(texts))
         if mark:
             return mark
-        others = [self.texts[name] for name, column in self.columns.items() if column.field.kind == "text"
-                  and column.field.name not in ("name", "description", "source", "reason")]  # fmt: skip
+        others = [
+            self.texts[name]
+            for name, column in self.columns.items()
+            if column.field.kind == "text" and column.field.name not in ("name", "description", "source", "reason")
+        ]
         numeric = [texts for texts in map(_marked, others) if all(map(numbers.readings, texts))]
         return numbers.decimal_mark(text for texts in numeric for text in texts)
 
@@ -178,21 +168,13 @@ class Converter:
         for unit in stated[written.notna()].unique():
             rows = (stated == unit) & written.notna()
             if (change := units.conversion(unit, ours)) is None:
-                line = (
-                    self.grid.header_line if column.unit_position is None else self.grid.lines[rows.argmax()]
-                )
+                line = self.grid.header_line if column.unit_position is None else self.grid.lines[rows.argmax()]
                 message = f"has the unit {unit!r}, which cannot be converted to {ours or 'a plain number'}"
                 cure = "Use a unit that docs/file-formats.md lists, or state the unit in study.toml."
-                self.grid.problems.append(
-                    self.grid.problem(message, cure, line, self.grid.header[column.position])
-                )
+                self.grid.problems.append(self.grid.problem(message, cure, line, self.grid.header[column.position]))
             elif change != (0, 1):
                 values[rows], converted[rows] = (written[rows] - change[0]) * change[1], True
-        return {
-            name: values,
-            f"{name}:written": written.where(converted),
-            f"{name}:unit": stated.where(converted, ""),
-        }
+        return {name: values, f"{name}:written": written.where(converted), f"{name}:unit": stated.where(converted, "")}
 
 
 def _marked(texts: pd.Series) -> list[str]:
@@ -202,9 +184,7 @@ def _marked(texts: pd.Series) -> list[str]:
 
 def _flag(text: str) -> float:
     if text.casefold() not in FLAGS:
-        raise ValueError(
-            "is neither yes nor no", "Write yes or no, or list the word under null in study.toml."
-        )
+        raise ValueError("is neither yes nor no", "Write yes or no, or list the word under null in study.toml.")
     return FLAGS[text.casefold()]
 
 

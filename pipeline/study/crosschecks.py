@@ -48,19 +48,13 @@ def check_sites(sites: InputTable) -> None:
         lacking = liquid & sites.detail(column, "header").isna() & sites[stand_ins.get(column, column)].isna()
         if lacking.any() and sites.whole:
             cure = "Add it. Its cells may be blank for a site whose overtopping is not to be assessed."
-            sites.problems.append(
-                Problem("is missing", cure, sites["source_file"][lacking.idxmax()], column=column)
-            )
+            sites.problems.append(Problem("is missing", cure, sites["source_file"][lacking.idxmax()], column=column))
     inside = sites["bund_distance_m"] < sites["tank_diameter_m"] / 2
-    sites.refuse(
-        inside, "bund_distance_m", "puts the bund inside the tank", "Measure it from the tank's centre."
-    )
+    sites.refuse(inside, "bund_distance_m", "puts the bund inside the tank", "Measure it from the tank's centre.")
     fewer = sites["planned_tank_count"] < sites["tank_count"]
     sites.refuse(fewer, "planned_tank_count", "is less than tank_count", "Include the tanks already built.")
     no_second = (sites["third_wall"] == 1) & ~(sites["second_wall_height_m"] > 0)
-    sites.refuse(
-        no_second, "third_wall", "is given with no second wall", "Give the second wall's height and gap."
-    )
+    sites.refuse(no_second, "third_wall", "is given with no second wall", "Give the second wall's height and gap.")
     _together(sites, "second_wall_height_m", "second_wall_gap_m")
     _together(sites, "target_length_m", "target_width_m")
     _together(sites, "latitude_deg", "longitude_deg")
@@ -82,14 +76,10 @@ def check_estimates(estimates: InputTable) -> None:
         estimates.problems.append(Problem("has no estimates", "Add a row, or delete the file.", "estimates"))
     for column in ("tank_population", "experience_years"):
         blank = estimates[column].isna() & estimates["tank_years"].isna()
-        estimates.refuse(
-            blank, column, "is blank", "Give tank_population and experience_years, or tank_years."
-        )
+        estimates.refuse(blank, column, "is blank", "Give tank_population and experience_years, or tank_years.")
     both = estimates["tank_population"].notna() & estimates["tank_years"].notna()
     estimates.refuse(both, "tank_years", "is given as well as tank_population", "Give one of the two.")
-    estimates.refuse(
-        estimates["from_year"] > estimates["to_year"], "to_year", "is before from_year", "Swap them."
-    )
+    estimates.refuse(estimates["from_year"] > estimates["to_year"], "to_year", "is before from_year", "Swap them.")
 
 
 def check_parameters(parameters: InputTable, catalogue: pd.DataFrame) -> None:
@@ -109,16 +99,12 @@ def check_fills(fills: InputTable) -> None:
     _together(fills, "band_from", "band_to")
     stated, banded = fills["probability"].notna(), fills["band_from"].notna()
     mixed = (stated == banded) | (stated.groupby(fills["site_id"]).transform("nunique") > 1)
-    fills.refuse(
-        mixed, "probability", "is ambiguous", "Give all of a site's levels a probability, or all a band."
-    )
+    fills.refuse(mixed, "probability", "is ambiguous", "Give all of a site's levels a probability, or all a band.")
     _sums_to_one(fills, fills["probability"], ["site_id"], "probability", "a site's fill probabilities")
     below = fills["band_to"].groupby(fills["site_id"]).shift(fill_value=0)
     top = ~fills.frame.duplicated("site_id", keep="last")
     gaps = banded & ((fills["band_from"] != below) | (top & (fills["band_to"] != 1)))
-    fills.refuse(
-        gaps, "band_from", "leaves a gap or an overlap", "Make the bands run from 0 to 1, end to end."
-    )
+    fills.refuse(gaps, "band_from", "leaves a gap or an overlap", "Make the bands run from 0 to 1, end to end.")
     outside = (fills["fill"] < fills["band_from"]) | (fills["fill"] > fills["band_to"])
     fills.refuse(outside, "fill", "is outside its band", "Give a level within the band.")
 
@@ -150,15 +136,11 @@ def check_aircraft(tables: Tables) -> None:
     corners = tables["runways"].frame.filter(regex=r"itude_deg$").notna().all(axis=1)
     usable = runway_ends(tables)["row"].isin(corners.index[corners])
     cure = "Name an le_ident or he_ident of the site's airport that has coordinates at both ends."
-    approaches.refuse(
-        by_coordinates & located & ~usable, "runway", "is not a runway end in the runways", cure
-    )
+    approaches.refuse(by_coordinates & located & ~usable, "runway", "is not a runway end in the runways", cure)
     flown = sites["site_id"].isin(approaches["site_id"]) & sites["traffic_year"].notna()
     known = pd.MultiIndex.from_frame(traffic.frame[["airport", "year"]])
     listed = pd.MultiIndex.from_frame(sites.frame[["airport", "traffic_year"]]).isin(known)
-    sites.refuse(
-        flown & ~listed, "traffic_year", "has no traffic at the site's airport", "Add it to traffic.csv."
-    )
+    sites.refuse(flown & ~listed, "traffic_year", "has no traffic at the site's airport", "Add it to traffic.csv.")
 
 
 def check_trees(tables: Tables, nodes: dict[str, trees.Node], pairs: set[tuple[str, str]]) -> None:
@@ -167,32 +149,23 @@ def check_trees(tables: Tables, nodes: dict[str, trees.Node], pairs: set[tuple[s
     for row in range(len(starts)):
         trees.check_target(starts, row, "starts_at", nodes)
         starts.refuse(
-            starts["starts_at"].isin(trees.ENDS) & (starts.frame.index == row),
-            "starts_at",
-            "is an end",
-            "Name a node.",
+            starts["starts_at"].isin(trees.ENDS) & (starts.frame.index == row), "starts_at", "is an end", "Name a node."
         )
         try:
             if starts["starts_at"][row] in nodes and not tables["branches"].problems:
                 trees.unfold(nodes, starts["starts_at"][row])
         except trees.TreeTooLarge as error:
             starts.problems.append(starts.problem(row, "starts_at", str(error), "Simplify the tree."))
-    states = (
-        tables["sites"].frame.drop_duplicates("site_id").set_index("site_id")["state"].replace("", "liquid")
-    )
+    states = tables["sites"].frame.drop_duplicates("site_id").set_index("site_id")["state"].replace("", "liquid")
     for table, state in ((starts, starts["state"]), (events, events["site_id"].map(states))):
         for own in {own for own, _ in pairs}:
             possible = sorted((event for other, event in pairs if other == own), key=lambda e: int(e[2:]))
             impossible = (state == own) & ~table["critical_event"].isin(possible)
-            table.refuse(
-                impossible, "critical_event", f"cannot happen to a {own}", f"Use {', '.join(possible)}."
-            )
+            table.refuse(impossible, "critical_event", f"cannot happen to a {own}", f"Use {', '.join(possible)}.")
     points = [*nodes, *trees.ENDS, *tables["branches"]["branch"]]
     check_references(barriers, "at", points, "a branch, node or phenomenon")
     check_references(barriers, "on_success", [*nodes, *trees.ENDS], "a node, a phenomenon or safe")
-    barriers.refuse(
-        barriers["barrier"].str.contains(".", regex=False), "barrier", "holds a dot", "Use _ in names."
-    )
+    barriers.refuse(barriers["barrier"].str.contains(".", regex=False), "barrier", "holds a dot", "Use _ in names.")
 
 
 def check_distributions(table: InputTable) -> None:

@@ -25,8 +25,9 @@ def read_delimited(name: str, content: bytes, settings: FileSettings, score: Sco
     grid = Grid(name)
     encoding = _encoding(grid, content, settings.encoding)
     # Without strictness, a wrong delimiter's quoting faults do not stop the search for the right one.
-    found = {d: find_header(_rows(name, content, encoding, d, strict=False), score)
-             for d in settings.delimiter or ",;\t|"}  # fmt: skip
+    found = {
+        d: find_header(_rows(name, content, encoding, d, strict=False), score) for d in settings.delimiter or ",;\t|"
+    }
     grid.delimiter = max(found, key=lambda delimiter: found[delimiter][0])
     header_line = found[grid.delimiter][1]
     if not header_line:

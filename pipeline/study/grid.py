@@ -34,9 +34,7 @@ class Grid:
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
 
-    def problem(
-        self, message: str, cure: str, line: int | None = None, column: str = "", value: str = ""
-    ) -> Problem:
+    def problem(self, message: str, cure: str, line: int | None = None, column: str = "", value: str = "") -> Problem:
         return Problem(message, cure, self.file, line, column, value.lstrip(TYPED), self.sheet)
 
     def fill(self, rows: Iterator[Row], header_line: int) -> "Grid":
@@ -65,16 +63,12 @@ class Grid:
                 cells = [*cells, *[""] * (width - len(cells))]
             elif len(cells) < width or "".join(cells[width:]).strip():
                 cure = f"Give the row one cell per column, and put a cell that holds {self.delimiter!r} in quotes."
-                self.problems.append(
-                    self.problem(f"has {len(cells)} cells under {width} headers", cure, line)
-                )
+                self.problems.append(self.problem(f"has {len(cells)} cells under {width} headers", cure, line))
                 if len(self.problems) >= _MOST_PROBLEMS:
                     raise InputError(*self.problems)
                 continue
             if len(self.lines) >= limits.ROWS:
-                raise InputError(
-                    self.problem(f"is past the limit of {limits.ROWS:,} rows", "Filter it.", line)
-                )
+                raise InputError(self.problem(f"is past the limit of {limits.ROWS:,} rows", "Filter it.", line))
             self.lines.append(line)
             yield cells
 

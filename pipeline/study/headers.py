@@ -12,8 +12,8 @@ from pipeline.study.grid import Grid
 from pipeline.study.settings import FileSettings
 from pipeline.study.spec import NUMERIC, Field, TableSpec
 
-#: Columns that the reader adds to every table.
-PLACE_COLUMNS = ("source_file", "source_sheet", "source_line")
+#: Columns that we add to a table. A file's own column of such a name gets its position as a suffix.
+RESERVED = ("source_file", "source_sheet", "source_line", "record")
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Headers:
         self._check_absent(grid, found, others)
         for position, header in others.items():
             name = snake(header) or f"column_{position + 1}"
-            while name in found or name in PLACE_COLUMNS or self.spec.field(name):
+            while name in found or name in RESERVED or self.spec.field(name):
                 name += f"_{position + 1}"
             found[name] = Column(Field(name, "text", f"The study's own column {header}"), position)
         return found
@@ -93,16 +93,16 @@ class Headers:
         for name, mapping in self.settings.columns.items():
             position = self._position(grid, mapping.column)
             unit_position = self._position(grid, mapping.unit_column) if mapping.unit_column else None
-            if position is None:
+            if name in RESERVED:
+                self._fault(grid, mapping.column, f"is mapped to {name}, a name that is taken", "Choose another.")
+            if position is None or name in RESERVED:
                 continue
             field = self.spec.field(name) or self.extra.get(name) or Field(name, "text", mapping.column)
             if not self.spec.field(name) and (mapping.unit or mapping.unit_column):
                 field = replace(field, kind="number", unit=units.suffix(name)[1])
             stated = _split_unit(grid.header[position])[1]
             # A header's brackets may hold anything, but cannot be passed over where a unit is expected.
-            matters = field.kind in NUMERIC and (
-                units.suffix(name)[1] or (field.unit and units.known(stated))
-            )
+            matters = field.kind in NUMERIC and (units.suffix(name)[1] or (field.unit and units.known(stated)))
             unit = mapping.unit or (stated if matters and unit_position is None else "")
             found[name] = Column(field, position, unit, unit_position)
         return found
@@ -131,9 +131,7 @@ class Headers:
                     hint = f"If it is {field.name}, its unit is not one that we know. "
             if hint and header not in {m.unit_column for m in self.settings.columns.values()}:
                 keep = f'[{self.spec.name}.columns] in study.toml: {snake(header)} = "{header}"'
-                self._fault(
-                    grid, header, "is nearly one of our columns", f"{hint}To keep it as it is, add to {keep}"
-                )
+                self._fault(grid, header, "is nearly one of our columns", f"{hint}To keep it as it is, add to {keep}")
         for field in absent:
             if field.needs and not (self.settings.id_from_line and field.name == self.spec.keys[0]):
                 hint = suggestion(field.name, others.values())

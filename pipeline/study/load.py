@@ -60,9 +60,7 @@ def load_study(snapshot: Snapshot) -> Study:
     tables = {"rules": _load(TABLES["rules"], snapshot, settings)}
     rules = parse_rules(tables["rules"])
     extra = own_columns(rules)
-    tables = {
-        n: tables[n] if n in tables else _load(s, snapshot, settings, extra.get(n)) for n, s in TABLES.items()
-    }
+    tables = {n: tables[n] if n in tables else _load(s, snapshot, settings, extra.get(n)) for n, s in TABLES.items()}
     tables["runways"].keep(tables["runways"]["airport_ident"].isin(tables["sites"]["airport"]))
     pairs = tables["trees"].frame[tables["trees"].built_in]
     for name, table in tables.items():
@@ -76,9 +74,7 @@ def load_study(snapshot: Snapshot) -> Study:
     return study
 
 
-def _load(
-    spec: TableSpec, snapshot: Snapshot, settings: Settings, extra: dict[str, Field] | None = None
-) -> InputTable:
+def _load(spec: TableSpec, snapshot: Snapshot, settings: Settings, extra: dict[str, Field] | None = None) -> InputTable:
     own: list[tuple[str, FileSettings]] = []
     faults = []
     for part in settings.tables.get(spec.name) or [FileSettings()]:
@@ -87,9 +83,7 @@ def _load(
             cure = f"Keep one, or name one in study.toml under [{spec.name}]."
             faults.append(Problem(f"and {names[1]} both hold the {spec.name}", cure, names[0]))
         elif not names and (spec.required or spec.name in settings.tables):
-            faults.append(
-                Problem("is missing", "Add it, or name its file in study.toml.", f"{spec.name}.csv")
-            )
+            faults.append(Problem("is missing", "Add it, or name its file in study.toml.", f"{spec.name}.csv"))
         own += [(name, part) for name in names[:1]]
     if not own or spec.name in MERGED_BY:
         own.append((f"{BUILT_IN}{spec.name}.csv", FileSettings()))

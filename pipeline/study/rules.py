@@ -10,6 +10,7 @@ from pipeline.provenance.condition import ColumnName, Condition, Decider
 from pipeline.provenance.sql import ExpressionError
 from pipeline.study import limits, units
 from pipeline.study.convert import FLAGS
+from pipeline.study.headers import RESERVED
 from pipeline.study.spec import Field, Kind
 from pipeline.study.table import InputTable
 from pipeline.study.tables import TABLES
@@ -37,17 +38,13 @@ def parse_rules(table: InputTable) -> list[Rule]:
         table.problems.append(table.problem(limits.RULES, "rule_id", message, "Merge some with IN or OR."))
         return []
     scope = table["kind"] == "scope"
-    table.refuse(
-        (table["kind"] == "safeguard") & table["weight"].isna(), "weight", "is blank", "Give 0 to 1."
-    )
+    table.refuse((table["kind"] == "safeguard") & table["weight"].isna(), "weight", "is blank", "Give 0 to 1.")
     table.refuse(scope & (table["weight"] > 0), "weight", "is not 0 on a scope rule", "Make it a safeguard.")
     rules = []
     for row, (rule_id, text) in enumerate(zip(table["rule_id"], table["when"], strict=True)):
         try:
             if text:
-                rules.append(
-                    Rule(row, rule_id, bool(scope[row]), Condition.parse(text, ("site", "incident")))
-                )
+                rules.append(Rule(row, rule_id, bool(scope[row]), Condition.parse(text, ("site", "incident"))))
         except ExpressionError as error:
             table.problems.append(broken(table, row, error))
     return rules
@@ -63,7 +60,7 @@ def own_columns(rules: list[Rule]) -> dict[str, dict[str, Field]]:
     used: dict[ColumnName, set[str]] = {}
     for rule in rules:
         for column, kind in rule.condition.kinds(known):
-            if column not in known:
+            if column not in known and column[1] not in RESERVED:
                 used.setdefault(column, set()).add(kind)
     fields: dict[str, dict[str, Field]] = {table: {} for table in SIDES.values()}
     for (side, name), kinds in used.items():
@@ -104,9 +101,7 @@ def _check_columns(rule: Rule, tables: dict[str, InputTable]) -> None:
         fields = tables[SIDES[side]].fields
         if name not in fields:
             hint = suggestion(name, fields).strip()
-            raise ExpressionError(
-                f"reads {side}.{name}, which {SIDES[side]} lacks" + f" ({hint})" * bool(hint)
-            )
+            raise ExpressionError(f"reads {side}.{name}, which {SIDES[side]} lacks" + f" ({hint})" * bool(hint))
     for (side, name), text in rule.condition.texts():
         if tables[SIDES[side]].fields[name].kind == "flag" and text not in FLAGS:
             raise ExpressionError(f"compares the yes/no column {side}.{name} with {text!r}")

@@ -55,8 +55,6 @@ def _wording(field: Field, check: str, value: object) -> tuple[str, str]:
     if check == "blank":
         return "is blank", f"Fill it in. {field.meaning}."
     if check == "choice":
-        return "is not known", suggestion(
-            str(value), field.choices
-        ) + f"Use one of: {', '.join(field.choices)}."
+        return "is not known", suggestion(str(value), field.choices) + f"Use one of: {', '.join(field.choices)}."
     cure = f"Give a value {range_in_words(field.low, field.high, field.strict)}"
     return "is out of range", cure + (", or write a percentage with %." if field.unit == FRACTION else ".")

@@ -58,9 +58,7 @@ def _needed(field: Field) -> Field:
 _SITE = Field("site_id", "id", "The site", needs="cell")
 _ANY_SITE = Field("site_id", "id", "The site; blank for every site")
 _REASON = Field("reason", "text", "Why, for the auditor", needs="cell")
-_EVENT = Field(
-    "critical_event", "category", "ARAMIS critical event", needs="cell", choices=tuple(EVENT_NAMES)
-)
+_EVENT = Field("critical_event", "category", "ARAMIS critical event", needs="cell", choices=tuple(EVENT_NAMES))
 _QUANTITY = Field("quantity_id", "id", "The id of a quantity", needs="cell")
 _SOURCE = Field("source", "text", "Citation. Blank, or beginning with 'assumed', marks the row as assumed")
 _ASSUMED = Field("assumed", "text", "The columns of this row that are assumed, separated by spaces")

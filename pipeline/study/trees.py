@@ -93,19 +93,17 @@ def read_nodes(table: InputTable) -> dict[str, Node]:
     table.refuse(table["node"].isin(ENDS), "node", "is the name of an end", "Rename the node.")
     names = table["probability_name"]
     odd = ~names.isin(["", ELSE]) & ~names.str.fullmatch(r"p_[a-z0-9_]+")
-    table.refuse(
-        odd, "probability", "is not known", "Give a number, else, or a parameter whose name begins with p_."
-    )
+    table.refuse(odd, "probability", "is not known", "Give a number, else, or a parameter whose name begins with p_.")
     nodes = {name: _node(table, list(rows.index)) for name, rows in frame.groupby("node")}
     choices: dict[str, Choice] = {}
     for branch in (branch for node in nodes.values() for branch in node.branches):
         assert branch.row is not None
         check_target(table, branch.row, "leads_to", nodes)
-        if branch.choice and branch.outcome != ELSE:
-            if choices.setdefault(branch.outcome, branch.choice) != branch.choice:
-                cure = "A name is one event: give it the same alternatives everywhere, or use another name."
-                message = "has other alternatives in another gate"
-                table.problems.append(table.problem(branch.row, "probability", message, cure))
+        choice = branch.choice
+        if choice and branch.outcome != ELSE and choices.setdefault(branch.outcome, choice) != choice:
+            cure = "A name is one event: give it the same alternatives everywhere, or use another name."
+            message = "has other alternatives in another gate"
+            table.problems.append(table.problem(branch.row, "probability", message, cure))
     _check_cycles(table, nodes)
     return nodes
 
@@ -121,9 +119,7 @@ def _node(table: InputTable, rows: list[int]) -> Node:
         table.problems.append(table.problem(row, column, message, cure))
 
     numbers = table["probability"][rows].dropna()
-    outcomes = [
-        stated_symbol(table, row) if row in numbers.index else table["probability_name"][row] for row in rows
-    ]
+    outcomes = [stated_symbol(table, row) if row in numbers.index else table["probability_name"][row] for row in rows]
     gate, symbols = table["gate"][rows[0]], tuple(sorted(set(outcomes) - {"", ELSE}))
     for i, (row, outcome) in enumerate(zip(rows, outcomes, strict=True)):
         if table["gate"][row] != gate:
@@ -132,10 +128,7 @@ def _node(table: InputTable, rows: list[int]) -> Node:
             fault(row, "probability", "has no meaning under AND", "Leave it blank, or use an OR gate.")
         elif gate == "OR" and (not outcome or outcome in outcomes[:i] or not symbols):
             fault(
-                row,
-                "probability",
-                "is blank, repeated or alone",
-                "Give each OR branch its own, and one may be else.",
+                row, "probability", "is blank, repeated or alone", "Give each OR branch its own, and one may be else."
             )
     total, complete = numbers.sum(), len(numbers) == len(rows)
     if gate == "OR" and (total > 1 + SUM_TOLERANCE or (complete and total < 1 - SUM_TOLERANCE)):
@@ -143,13 +136,7 @@ def _node(table: InputTable, rows: list[int]) -> Node:
         fault(rows[0], "probability", message, "Make them sum to 1, or write else for one.")
     branches = []
     for row, outcome in zip(rows, outcomes, strict=True):
-        choice = (
-            Choice(symbols, ELSE in outcomes)
-            if gate == "OR"
-            else Choice((outcome,), True)
-            if outcome
-            else None
-        )
+        choice = Choice(symbols, ELSE in outcomes) if gate == "OR" else Choice((outcome,), True) if outcome else None
         leads_to = table["leads_to"][row]
         label = table["label"][row] or PHENOMENA.get(leads_to, "")
         branches.append(Branch(table["branch"][row], label, leads_to, row, choice, outcome))
@@ -158,15 +145,11 @@ def _node(table: InputTable, rows: list[int]) -> Node:
 
 def _check_cycles(table: InputTable, nodes: dict[str, Node]) -> None:
     try:
-        TopologicalSorter(
-            {name: [b.leads_to for b in node.branches] for name, node in nodes.items()}
-        ).prepare()
+        TopologicalSorter({name: [b.leads_to for b in node.branches] for name, node in nodes.items()}).prepare()
     except CycleError as error:
         cycle = error.args[1][::-1]
         on_cycle = (table["node"].isin(cycle) & table["leads_to"].isin(cycle)) & ~table.built_in
-        table.refuse(
-            on_cycle, "leads_to", f"makes a cycle: {' > '.join(cycle)}", "End every path in a phenomenon."
-        )
+        table.refuse(on_cycle, "leads_to", f"makes a cycle: {' > '.join(cycle)}", "End every path in a phenomenon.")
 
 
 def unfold(nodes: dict[str, Node], start: str, barriers: tuple[Barrier, ...] = ()) -> list[Point]:
@@ -176,9 +159,7 @@ def unfold(nodes: dict[str, Node], start: str, barriers: tuple[Barrier, ...] = (
     for point in _walk(nodes, (), Branch("", "", start), barriers):
         leaves += bool(point.end)
         if leaves > limits.TREE_LEAVES or len(point.route) > limits.TREE_DEPTH:
-            raise TreeTooLarge(
-                f"is past the limit of {limits.TREE_LEAVES} leaves or {limits.TREE_DEPTH} levels"
-            )
+            raise TreeTooLarge(f"is past the limit of {limits.TREE_LEAVES} leaves or {limits.TREE_DEPTH} levels")
         points.append(point)
     return points
 
@@ -189,9 +170,7 @@ def _walk(
     guard = next((b for b in barriers if b.at in (arrived.name, arrived.leads_to)), None)
     if guard:
         choice, others = Choice((guard.symbol,), True), tuple(b for b in barriers if b is not guard)
-        fails = Branch(
-            f"{guard.name}_fails", f"{guard.name} fails", arrived.leads_to, None, choice, guard.symbol
-        )
+        fails = Branch(f"{guard.name}_fails", f"{guard.name} fails", arrived.leads_to, None, choice, guard.symbol)
         works = Branch(f"{guard.name}_works", f"{guard.name} works", guard.on_success, None, choice, ELSE)
         yield Point(route, "OR")
         yield from _walk(nodes, (*route, fails), arrived, others)

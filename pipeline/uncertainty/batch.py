@@ -14,8 +14,22 @@ from pipeline.uncertainty.vectors import CONSTANT, SUMMARY, Vectors
 #: Every count comes from the one record of incidents, so all posteriors share one draw of `chance`.
 POSTERIOR = "GAMMA_QUANTILE(chance, posterior_shape) * tank_years / posterior_tank_years"
 _CHANCE = -2
-_MIRRORED = [SUMMARY.index(name) for name in
-             ("mean", "p95", "p50", "p05", "sd", "mean_error", "p95_error", "p50_error", "p05_error", "most", "least")]  # fmt: skip
+_MIRRORED = [
+    SUMMARY.index(name)
+    for name in (
+        "mean",
+        "p95",
+        "p50",
+        "p05",
+        "sd",
+        "mean_error",
+        "p95_error",
+        "p50_error",
+        "p05_error",
+        "most",
+        "least",
+    )
+]
 _SIGNED = np.array(["error" not in name and name != "sd" for name in SUMMARY])
 
 
@@ -59,18 +73,14 @@ class _Sampler:
 
     def run(self) -> Sampled:
         batch, redrawn = self.batch, {}
-        read = [
-            links.keys for step in (*batch.graph.steps, batch.posterior) for links in step.operands.values()
-        ]
+        read = [links.keys for step in (*batch.graph.steps, batch.posterior) for links in step.operands.values()]
         needed = np.isin(np.arange(len(self.scale)), np.concatenate(read))
         if len(batch.counts):
-            self.vector[-1] = self.vectors.drawn(
-                _CHANCE, stream(batch.seed, "posterior").random(batch.samples)
-            )
+            self.vector[-1] = self.vectors.drawn(_CHANCE, stream(batch.seed, "posterior").random(batch.samples))
         drawn = np.array(list(batch.distributions), int)
         for step in batch.graph.steps[1:]:
             if step.formula.expression:
-                self._apply(step, step.keys, needed[step.span].any())
+                self._apply(step, step.keys, bool(needed[step.span].any()))
             if len(own := np.flatnonzero(np.isin(batch.counts, step.keys))):
                 self._apply(batch.posterior.of(own), batch.counts[own], keep=True)
                 self.count[batch.counts[own]] = batch.counts[own]
@@ -100,16 +110,12 @@ class _Sampler:
         others = [symbol for symbol in expression.symbols if symbol not in expression.factors]
         size = len(scales[expression.symbols[0]])
         scale, vector = np.array(np.broadcast_to(expression(scales), size)), np.full(size, CONSTANT)
-        general = reduce(
-            np.logical_or, [vectors[symbol] != CONSTANT for symbol in others], np.zeros(size, bool)
-        )
+        general = reduce(np.logical_or, [vectors[symbol] != CONSTANT for symbol in others], np.zeros(size, bool))
         if factors:
             # Only factors vary: the samples are the product of their vectors, whatever the formula.
             table = np.sort(np.stack([vectors[symbol][~general] for symbol in factors], axis=1), axis=1)
             distinct, rows = np.unique(table, axis=0, return_inverse=True)
-            products = [
-                self._product(tuple(v for v in row if v != CONSTANT), keep) for row in distinct.tolist()
-            ]
+            products = [self._product(tuple(v for v in row if v != CONSTANT), keep) for row in distinct.tolist()]
             vector[~general] = np.array(products, int)[rows]
         if general.any():
             columns = [vectors[s][general] for s in expression.symbols] + [scales[s][general] for s in others]
@@ -121,22 +127,18 @@ class _Sampler:
                 compute = partial(self._evaluate, expression, parents, own)
                 numbers.append(self.vectors.computed((expression, *row), parents, compute, keep))
             vector[general] = np.array(numbers)[rows]
-            scale[general] = reduce(np.multiply, [scales[symbol][general] for symbol in factors], 1.0)
+            scale[general] = np.prod([scales[symbol][general] for symbol in factors], axis=0)
         return scale, vector
 
     def _evaluate(self, expression: Expression, parents: list[int], scales: dict[str, float]) -> Values:
-        samples = dict(
-            zip(expression.symbols, (self.vectors.samples[parent] for parent in parents), strict=True)
-        )
+        samples = dict(zip(expression.symbols, (self.vectors.samples[parent] for parent in parents), strict=True))
         return expression(samples | {symbol: samples[symbol] * k for symbol, k in scales.items() if k != 1})
 
     def _product(self, parents: tuple[int, ...], keep: bool) -> int:
         if len(parents) < 2:
             return parents[0] if parents else CONSTANT
         samples = self.vectors.samples
-        return self.vectors.computed(
-            parents, parents, lambda: reduce(np.multiply, (samples[p] for p in parents)), keep
-        )
+        return self.vectors.computed(parents, parents, lambda: reduce(np.multiply, (samples[p] for p in parents)), keep)
 
     def _combine(self, step: Step, scale: Values, vector: Keys, keep: bool) -> tuple[Values, Keys]:
         """The SUM or MIN of each row's terms, once its terms with the same vector are merged."""
@@ -155,10 +157,7 @@ class _Sampler:
             own = slice(bounds[row], bounds[row + 1])
             parts = tuple(zip(vector[own].tolist(), merged[own].tolist(), strict=True))
             compute = partial(self._combined, combine, parts)
-            row_scale[row], row_vector[row] = (
-                1.0,
-                self.vectors.computed((summed, parts), vector[own], compute, keep),
-            )
+            row_scale[row], row_vector[row] = (1.0, self.vectors.computed((summed, parts), vector[own], compute, keep))
         return row_scale, row_vector
 
     def _combined(self, combine: np.ufunc, parts: tuple[tuple[int, float], ...]) -> Values:
@@ -171,9 +170,7 @@ class _Sampler:
 
     def _shares(self) -> tuple[Keys, Keys, Values]:
         listed = [
-            (v, source, share)
-            for v, shares in enumerate(self.vectors.shares)
-            for source, share in shares.items()
+            (v, source, share) for v, shares in enumerate(self.vectors.shares) for source, share in shares.items()
         ]
         vector, source, share = np.array(listed).reshape(-1, 3).T
         owners, rows = matches(self.vector[self.batch.reported], vector.astype(int))

@@ -67,9 +67,7 @@ class Distribution:
             case _:
                 mode = self.value if isnan(given["mode"]) else given["mode"]
                 if not given["low"] <= mode <= given["high"]:
-                    message = (
-                        f"has the mode {mode:g} for {self.quantity_id}, which is not between low and high"
-                    )
+                    message = f"has the mode {mode:g} for {self.quantity_id}, which is not between low and high"
                     raise self._fault(message, "Give a mode, or widen the range.")
                 return generator.triangular(given["low"], mode, given["high"], count)
 

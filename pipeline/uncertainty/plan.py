@@ -27,9 +27,7 @@ class Plan:
         self.rows: dict[int, int] = {}
         for row in sorted(range(len(table)), key=lambda row: -table["quantity_id"][row].count("*")):
             self.rows |= dict.fromkeys(self._targets(row).tolist(), row)
-        self._figures = table.frame[[field.name for field in table.spec.fields if not field.is_text]].to_dict(
-            "records"
-        )
+        self._figures = table.frame[[field.name for field in table.spec.fields if not field.is_text]].to_dict("records")
         self._places = [table.problem(row, "distribution", "", "") for row in range(len(table))]
         self.sampled = np.array(sorted(self.rows), np.int32)
         self.varying = graph.downstream(self.sampled)
@@ -60,8 +58,14 @@ class Plan:
             cure = "It is for frequency/<site>/<estimate>/incidents."
             raise InputError(table.problem(row, "distribution", "does not apply to this quantity", cure))
         steps = [s for s in graph.steps if posterior or s.formula.table in self.model.study.tables]
-        own = [s.keys for s in steps if (s.formula.table, s.formula.column) == (name, column)
-               and s.formula.expression != "adopted" and s.formula.unit != ids.YES_NO and column != "record"]  # fmt: skip
+        own = [
+            s.keys
+            for s in steps
+            if (s.formula.table, s.formula.column) == (name, column)
+            and s.formula.expression != "adopted"
+            and s.formula.unit != ids.YES_NO
+            and column != "record"
+        ]
         keys = np.concatenate([nothing(0), *own])
         if "*" in pattern:
             wanted = re.compile("[^/]*".join(map(re.escape, re.split(r"\*+", pattern))))
@@ -70,9 +74,7 @@ class Plan:
             keys = keys[np.isin(graph.labels[keys], graph.names.spellings(ids.split(pattern)[1]))]
         keys = keys[~np.isnan(graph.values[keys])]
         if not len(keys) and not table.built_in[row]:
-            known = (
-                text for step in steps if step.formula.table == name for text in graph.ids(step.keys[:500])
-            )
+            known = (text for step in steps if step.formula.table == name for text in graph.ids(step.keys[:500]))
             cure = suggestion(pattern, known) + "Name a numeric cell, a parameter or an adopted value."
             raise InputError(table.problem(row, "quantity_id", "is no numeric input of this study", cure))
         return keys
@@ -81,9 +83,7 @@ class Plan:
         graph, kinds = self.model.graph, self.model.study["distributions"]["distribution"].tolist()
         frequency, intervals = self.model["frequency"], self.model["rate_intervals"]
         rows = np.flatnonzero(np.isin(frequency["incidents"], np.intersect1d(reported, self.sampled)))
-        operands = {
-            name: intervals[name][rows] for name in ("posterior_shape", "tank_years", "posterior_tank_years")
-        }
+        operands = {name: intervals[name][rows] for name in ("posterior_shape", "tank_years", "posterior_tank_years")}
         read = np.concatenate(list(operands.values()))
         computed = graph.upstream(np.concatenate([reported, read[self.varying[read]]]), within=self.varying)
         small, original = graph.extract(computed, also=read)
@@ -92,14 +92,10 @@ class Plan:
         def local(keys: Keys) -> Keys:
             return order[np.searchsorted(original[order], keys)]
 
-        bound = {name: local(keys) for name, keys in operands.items()} | {
-            "chance": np.full(len(rows), len(small))
-        }
+        bound = {name: local(keys) for name, keys in operands.items()} | {"chance": np.full(len(rows), len(small))}
         links = {name: Links(np.arange(len(rows)), keys) for name, keys in bound.items()}
         posterior = Step(Formula("frequency", "incidents", POSTERIOR, "", ""), NONE, len(rows), links)
-        drawn = np.array(
-            [k for k in np.intersect1d(computed, self.sampled) if kinds[self.rows[k]] != "posterior"], int
-        )
+        drawn = np.array([k for k in np.intersect1d(computed, self.sampled) if kinds[self.rows[k]] != "posterior"], int)
         distributions = {}
         for key, own, quantity_id in zip(drawn, local(drawn).tolist(), graph.ids(drawn), strict=True):
             row, formula = self.rows[key], small.step_of(own).formula
@@ -113,6 +109,4 @@ class Plan:
                 self._places[row],
             )
         counts = local(frequency["incidents"][rows])
-        return Batch(
-            small, original, distributions, counts, posterior, local(reported), self.samples, self.seed
-        )
+        return Batch(small, original, distributions, counts, posterior, local(reported), self.samples, self.seed)

@@ -40,46 +40,41 @@ def simulate(model: Model, samples: int, seed: int, workers: int = 0, dask: str 
     parts = list(tqdm(running, "Sampling", len(plan), leave=False, unit="batch", delay=1, disable=None))
     keys = np.concatenate([part.keys for part in parts])
     order = np.argsort(keys, kind="stable")
-    summaries = {
-        name: np.concatenate([p.summaries[:, i] for p in parts])[order] for i, name in enumerate(SUMMARY)
-    }
-    shares = {
-        name: np.concatenate([p.shares[i] for p in parts]) for i, name in enumerate(("key", "input", "share"))
-    }
-    result = Simulation(
-        pd.DataFrame({"key": keys[order], **summaries}, copy=False), pd.DataFrame(shares, copy=False)
-    )
+    summaries = {name: np.concatenate([p.summaries[:, i] for p in parts])[order] for i, name in enumerate(SUMMARY)}
+    shares = {name: np.concatenate([p.shares[i] for p in parts]) for i, name in enumerate(("key", "input", "share"))}
+    result = Simulation(pd.DataFrame({"key": keys[order], **summaries}, copy=False), pd.DataFrame(shares, copy=False))
     _check_ranges(model, result)
     redrawn = {name: count for part in parts for name, count in part.redrawn.items() if count}
-    model.note("warning", [f"{name} is truncated: {n:,} of its {samples:,} samples were outside its range, and were "
-                           "drawn again." for name, n in redrawn.items()])  # fmt: skip
+    model.note(
+        "warning",
+        [
+            f"{name} is truncated: {n:,} of its {samples:,} samples were outside its range, and were drawn again."
+            for name, n in redrawn.items()
+        ],
+    )
     _note_limits(model, plan.sampled, result.summaries)
     return result
 
 
 def _check_ranges(model: Model, result: Simulation) -> None:
     graph, found = model.graph, result.summaries
-    low, high = np.array([(s.formula.low, s.formula.high) for s in graph.steps])[
-        graph.step_numbers(found["key"])
-    ].T
+    low, high = np.array([(s.formula.low, s.formula.high) for s in graph.steps])[graph.step_numbers(found["key"])].T
     sound = np.isfinite(found["mean"]) & (found["least"] >= low - SLACK) & (found["most"] <= high + SLACK)
     if not sound.all():
         key, least, most = found.loc[sound.idxmin(), ["key", "least", "most"]]
         inputs = graph.ids(result.shares["input"][result.shares["key"] == key].to_numpy())
-        message = f"In the samples {graph.id(int(key))} runs from {ids.show(least)} to {ids.show(most)}, which it cannot"
+        message = (
+            f"In the samples {graph.id(int(key))} runs from {ids.show(least)} to {ids.show(most)}, which it cannot"
+        )
         raise refusal(message, f"Narrow the distributions of {', '.join(inputs)} in distributions.csv.")
 
 
 def _note_limits(model: Model, sampled: Keys, summaries: pd.DataFrame) -> None:
     graph = model.graph
     steps = [
-        step
-        for step in graph.steps
-        if step.formula.table == "verdicts" or step.formula.table == "incident_groups"
+        step for step in graph.steps if step.formula.table == "verdicts" or step.formula.table == "incident_groups"
     ]
-    decisive = [
-        step.links[s].keys for step in steps for s in ("site", "cell", "grouped_by") if s in step.links
-    ]
+    decisive = [step.links[s].keys for step in steps for s in ("site", "cell", "grouped_by") if s in step.links]
     decisive += [model["fills"][name] for name in ("band_from", "band_to")] + [model["sites"]["traffic_year"]]
     for keys, message in (
         (decisive, "is sampled, but the rules and choices that read it are decided at its stated value."),
@@ -93,21 +88,14 @@ def _note_limits(model: Model, sampled: Keys, summaries: pd.DataFrame) -> None:
     correlation = model["correlation"]
     clamped = summaries["key"][(summaries["least"] < 0) | (summaries["most"] > 1)]
     rows = np.isin(correlation["q_unclamped"], clamped)
-    model.note(
-        "warning",
-        "Q is clamped to 0 or 1 in some samples: the correlation is out of range.",
-        correlation,
-        rows,
-    )
+    model.note("warning", "Q is clamped to 0 or 1 in some samples: the correlation is out of range.", correlation, rows)
 
 
 def _parts_of_a_whole(model: Model) -> list[Keys]:
     """Shares that have to sum to 1 with no `else` to take up the rest."""
     study, parameters = model.study, model["parameters"]
     closed = [b for node in study.nodes.values() for b in node.branches if b.choice and not b.choice.open]
-    rows = [
-        b.row for b in closed if b.row is not None and b.outcome == stated_symbol(study["branches"], b.row)
-    ]
+    rows = [b.row for b in closed if b.row is not None and b.outcome == stated_symbol(study["branches"], b.row)]
     return [
         parameters["value"][parameters.where("name", *(branch.outcome for branch in closed))],
         model["branches"]["probability"][np.array(rows, int)],

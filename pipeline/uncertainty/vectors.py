@@ -15,19 +15,7 @@ from pipeline.provenance.arrays import Keys, Values
 #: The vector of a quantity that does not vary.
 CONSTANT = 0
 LEVELS = np.array([0.05, 0.5, 0.95])
-SUMMARY = (
-    "mean",
-    "p05",
-    "p50",
-    "p95",
-    "sd",
-    "mean_error",
-    "p05_error",
-    "p50_error",
-    "p95_error",
-    "least",
-    "most",
-)
+SUMMARY = ("mean", "p05", "p50", "p95", "sd", "mean_error", "p05_error", "p50_error", "p95_error", "least", "most")
 #: Shares of variance come from this many samples at most, which gives them to about 0.01.
 _SHARE_SAMPLES = 50_000
 _SORT_WHOLE_BELOW = 8_000
@@ -46,9 +34,7 @@ def order_statistics(samples: Values, ranks: Keys) -> Values:
     for own in ranks:
         level = own.mean() / len(samples)
         margin = 5 * sqrt(level * (1 - level) / len(pilot))
-        low, high = pilot[
-            (np.array([level - margin, level + margin]).clip(0, 1) * (len(pilot) - 1)).astype(int)
-        ]
+        low, high = pilot[(np.array([level - margin, level + margin]).clip(0, 1) * (len(pilot) - 1)).astype(int)]
         from_low = samples >= low
         window = np.sort(samples[np.flatnonzero(from_low & (samples <= high))])
         inside = own - (len(samples) - np.count_nonzero(from_low))
@@ -78,9 +64,7 @@ class Vectors:
         self._drawn[source] = samples
         return self._add(samples, [source], keep=True)
 
-    def computed(
-        self, recipe: Hashable, parents: Iterable[int], compute: Callable[[], Values], keep: bool
-    ) -> int:
+    def computed(self, recipe: Hashable, parents: Iterable[int], compute: Callable[[], Values], keep: bool) -> int:
         """The vector that a recipe gives. Its samples are held on to only if `keep` asks for them."""
         number = self._known.get(recipe)
         if number is None:
@@ -106,9 +90,7 @@ class Vectors:
         mean = samples.sum() / self.count
         centred = samples - mean
         sd = sqrt(np.einsum("i,i", centred, centred) / (self.count - 1))
-        return np.array(
-            [mean, *points, sd, sd / sqrt(self.count), *(over - under) / 2, samples.min(), samples.max()]
-        )
+        return np.array([mean, *points, sd, sd / sqrt(self.count), *(over - under) / 2, samples.min(), samples.max()])
 
     def _shares(self, samples: Values, sources: list[int]) -> dict[int, float]:
         """First-order Sobol indices: the variance of the means in equal bins of each input, less its bias."""

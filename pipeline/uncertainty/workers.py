@@ -59,7 +59,5 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
         raise refusal(f"No Dask scheduler answers at {address}", "Start it, or leave out --dask.") from error
     with client:
         if not (threads := sum(client.nthreads().values())):
-            raise refusal(
-                f"The Dask cluster at {address} has no workers", "Start some, with tankrisk installed."
-            )
+            raise refusal(f"The Dask cluster at {address} has no workers", "Start some, with tankrisk installed.")
         yield client.get_executor(pure=False), threads

@@ -16,9 +16,7 @@ def test_the_shipped_figures(shipped_db):
 @pytest.fixture
 def judge(shipped_db, tmp_path):
     def judge(*figures):
-        (tmp_path / "mine.csv").write_text(
-            to_csv([["quantity_id", "printed", "document", "place"], *figures]), "utf-8"
-        )
+        (tmp_path / "mine.csv").write_text(to_csv([["quantity_id", "printed", "document", "place"], *figures]), "utf-8")
         result = cli("reconcile", tmp_path / "mine.csv", "--db", shipped_db, "--json", "--strict")
         statuses = [figure["status"] for figure in result.json["figures"]]
         assert result.code == (set(statuses) != {"agrees"})
@@ -27,9 +25,7 @@ def judge(shipped_db, tmp_path):
     return judge
 
 
-BEST, SITE, C = (
-    f"frequency/paff_final/best/{column}" for column in ("per_tank_year", "per_site_year", "incidents")
-)
+BEST, SITE, C = (f"frequency/paff_final/best/{column}" for column in ("per_tank_year", "per_site_year", "incidents"))
 
 
 @pytest.mark.parametrize(

@@ -38,30 +38,44 @@ def _edit(rng, db, kind):
         change = rng.choice([f"UPDATE {table} SET {column} = {column} {nudge}", f"DELETE FROM {table}"])
         return f"{change} WHERE rowid = {row}", f"{table}/{site}/"
     if kind == "input":
-        key, place = pick(
-            "SELECT key, quantity_id FROM quantities WHERE formula IS NULL AND value IS NOT NULL"
-        )
+        key, place = pick("SELECT key, quantity_id FROM quantities WHERE formula IS NULL AND value IS NOT NULL")
+        cell = rng.choice(["line = line + 1", "source = file", "text = file"])
         [file], [site] = pick("SELECT name FROM files"), pick("SELECT site_id FROM sites")
-        return rng.choice([
-            (f"UPDATE _nodes SET value = value {nudge} WHERE key = {key}", place),
-            (f"UPDATE _cells SET {rng.choice(['line = line + 1', 'source = file', 'text = file'])} WHERE key = {key}", place),
-            (f"UPDATE files SET content = content || '\\x0A'::BLOB WHERE name = '{file}'", file),
-            (f"UPDATE sites SET bund_height_m = 9 WHERE site_id = '{site}'", f"sites/{site}/bund_height_m"),
-        ])  # fmt: skip
+        return rng.choice(
+            [
+                (f"UPDATE _nodes SET value = value {nudge} WHERE key = {key}", place),
+                (f"UPDATE _cells SET {cell} WHERE key = {key}", place),
+                (f"UPDATE files SET content = content || '\\x0A'::BLOB WHERE name = '{file}'", file),
+                (f"UPDATE sites SET bund_height_m = 9 WHERE site_id = '{site}'", f"sites/{site}/bund_height_m"),
+            ]
+        )
     if kind == "formula":
         step, table, column = pick('SELECT step, "table", "column" FROM _steps WHERE formula IS NOT NULL')
-        change = rng.choice(["formula = formula || ' * 2'", "formula = formula || ' * 1'", "formula = 'read_csv(1)'",
-                             "formula = NULL", "unit = 'ft'", "source = 'Nobody'"])  # fmt: skip
+        change = rng.choice(
+            [
+                "formula = formula || ' * 2'",
+                "formula = formula || ' * 1'",
+                "formula = 'read_csv(1)'",
+                "formula = NULL",
+                "unit = 'ft'",
+                "source = 'Nobody'",
+            ]
+        )
         return f"UPDATE _steps SET {change} WHERE step = {step}", f"{table}/.../{column}"
     if kind == "link":
         row, place = pick("SELECT l.rowid, quantity_id FROM _links l JOIN quantities USING (key)")
-        change = rng.choice(["DELETE FROM _links", "INSERT INTO _links FROM _links", "UPDATE _links SET input = input + 1",
-                             "UPDATE _links SET input = 99999999", "UPDATE _links SET symbol = symbol + 1"])  # fmt: skip
+        change = rng.choice(
+            [
+                "DELETE FROM _links",
+                "INSERT INTO _links FROM _links",
+                "UPDATE _links SET input = input + 1",
+                "UPDATE _links SET input = 99999999",
+                "UPDATE _links SET symbol = symbol + 1",
+            ]
+        )
         return f"{change} WHERE rowid = {row}", place
     row, site, group = pick("SELECT rowid, site_id, incident_group FROM verdicts")
-    change = rng.choice(
-        ["weight = 1 - weight", "in_scope = NOT in_scope", "rules = 'other'", "reason = 'Other'"]
-    )
+    change = rng.choice(["weight = 1 - weight", "in_scope = NOT in_scope", "rules = 'other'", "reason = 'Other'"])
     return f"UPDATE verdicts SET {change} WHERE rowid = {row}", f"verdicts/{site}/{group}"
 
 
@@ -91,10 +105,7 @@ def test_40_single_edits_of_each_kind_are_all_found_and_placed(shipped_db, tmp_p
         ("DELETE FROM findings WHERE severity = 'warning'", "table findings"),
         ("UPDATE reconciliation SET status = 'agrees'", "table reconciliation"),
         ("UPDATE _uncertainty SET p95 = p50", "table _uncertainty"),
-        (
-            "UPDATE _members SET incident_group = 'like_richmond_1989' WHERE incident_id = 'us_1970'",
-            "_members/us_1970",
-        ),
+        ("UPDATE _members SET incident_group = 'like_richmond_1989' WHERE incident_id = 'us_1970'", "_members/us_1970"),
         ("DROP TABLE outcomes", "table outcomes"),
         ("DELETE FROM _tables WHERE name = 'outcomes'", "results_hash"),
         ("UPDATE _tables SET quantities = [] WHERE name = 'outcomes'", "results_hash"),
@@ -118,8 +129,7 @@ def test_a_stored_file_that_is_edited_along_with_its_hash_is_found_by_the_rules(
     content = (DATA / "sites.csv").read_bytes().replace(b",-20,", b",90,")
     with duckdb.connect(str(db)) as connection:
         connection.execute(
-            "UPDATE files SET content = ?, sha256 = ? WHERE name = 'sites.csv'",
-            [content, seals.sha256(content)],
+            "UPDATE files SET content = ?, sha256 = ? WHERE name = 'sites.csv'", [content, seals.sha256(content)]
         )
     assert "incident_counts/tpgpp/applicable is 5, but the stored files and rules give 0" in verify(db).out
 

@@ -21,12 +21,7 @@ def test_init_then_run_ends_with_results_findings_and_what_to_try(tmp_path, monk
     assert cli("init", "my study").code == 2
     result = process("run", "my study")
     assert (result.returncode, result.stderr) == (0, "")
-    for part in (
-        "7.43e-8",
-        "not assessed",
-        "beyond its range",
-        "tankrisk explain frequency/tpgpp/best/per_tank_year",
-    ):
+    for part in ("7.43e-8", "not assessed", "beyond its range", "tankrisk explain frequency/tpgpp/best/per_tank_year"):
         assert part in result.stdout
     assert cli("sql", "SELECT count(*) AS n FROM frequency", "--json").json == [{"n": 15}]
 
@@ -95,8 +90,20 @@ def test_a_failed_check_blocks_the_assets_after_it(study, db):
     }
 
 
-@pytest.mark.parametrize("command", ["sql FROM(run)", "explain reference/q", "impact reference/q", "verify", "reconcile", "history",
-                                     "diff results.duckdb", "export opsa --out t.xml", "report --site tpgpp"])  # fmt: skip
+@pytest.mark.parametrize(
+    "command",
+    [
+        "sql SELECT(1)",
+        "explain reference/q",
+        "impact reference/q",
+        "verify",
+        "reconcile",
+        "history",
+        "diff results.duckdb",
+        "export opsa --out t.xml",
+        "report --site tpgpp",
+    ],
+)
 def test_a_command_that_only_reads_does_not_import_dagster(db, command):
     result = process(*command.split(), flags=["-X", "importtime"], cwd=db.parent)
     imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
@@ -107,9 +114,7 @@ def test_a_command_that_only_reads_does_not_import_dagster(db, command):
 
 
 def test_output_survives_a_legacy_code_page(shipped_db):
-    result = process(
-        "explain", "reference/q", "--db", shipped_db, env=os.environ | {"PYTHONIOENCODING": "cp1252"}
-    )
+    result = process("explain", "reference/q", "--db", shipped_db, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert "└─" in result.stdout
 
 

@@ -15,19 +15,7 @@ PATIENCE = 180_000
 def ui(page, study, db):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    command = [
-        sys.executable,
-        "-m",
-        "pipeline",
-        "ui",
-        study,
-        "--db",
-        db,
-        "--port",
-        str(port),
-        "--samples",
-        "500",
-    ]
+    command = [sys.executable, "-m", "pipeline", "ui", study, "--db", db, "--port", str(port), "--samples", "500"]
     with subprocess.Popen(command) as server:
         try:
             for _ in range(PATIENCE // 1000):

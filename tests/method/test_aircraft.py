@@ -19,9 +19,7 @@ def test_a_site_with_no_approaches_is_not_assessed(shipped):
 
 
 def test_the_lower_estimate_is_a_hundredth(shipped):
-    assert value(shipped, "aircraft_rupture/paff_final/lower/per_tank_year") == close(
-        5.43e-10 / 12 / 100, 1e-3
-    )
+    assert value(shipped, "aircraft_rupture/paff_final/lower/per_tank_year") == close(5.43e-10 / 12 / 100, 1e-3)
 
 
 def test_a_site_beyond_the_model_s_range_is_reported(shipped):
@@ -54,9 +52,7 @@ def located(shared):
 
 
 def geometry(model, path):
-    distance, angle = (
-        value(model, f"approach_geometry/a/{path}/{column}") for column in ("distance_km", "angle_deg")
-    )
+    distance, angle = (value(model, f"approach_geometry/a/{path}/{column}") for column in ("distance_km", "angle_deg"))
     return round(distance, 2), round(angle, 1)
 
 
@@ -74,9 +70,7 @@ def test_the_angle_can_be_measured_from_the_approach_side(located):
 
 
 def test_a_site_under_the_approach_path_is_reported():
-    runways = (
-        "airport_ident,le_ident,he_ident,le_latitude_deg,le_longitude_deg,he_latitude_deg,he_longitude_deg\n"
-    )
+    runways = "airport_ident,le_ident,he_ident,le_latitude_deg,le_longitude_deg,he_latitude_deg,he_longitude_deg\n"
     files = flown("a,09,,,,,1,1\n", latitude_deg="0", longitude_deg="-0.01")
     model = compute(files | {"runways.csv": runways + "VHHH,09,27,0,0,0,0.03\n"})
     assert geometry(model, "09/landing") == (1.11, 180)  # a degree of the equator is 111.3 km

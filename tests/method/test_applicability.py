@@ -4,37 +4,20 @@ import pytest
 
 from pipeline.method import applicability
 from pipeline.study import limits
-from support import (
-    MINIMAL,
-    cli,
-    close,
-    compute,
-    edited,
-    findings,
-    publish,
-    query,
-    refusal,
-    shipped_files,
-    value,
-    write,
-)
+from support import MINIMAL, cli, close, compute, edited, findings, publish, query, refusal, shipped_files, value, write
 
 RULES = "rule_id,kind,when,weight,reason\n"
-INCIDENTS = "incident_id,year,cause,Roof Type,volume\nx,1960,flood,Fixed Cone,10\ny,1990,flood,floating,500\nz,2000,theft,,\n"
+INCIDENTS = (
+    "incident_id,year,cause,Roof Type,volume\nx,1960,flood,Fixed Cone,10\ny,1990,flood,floating,500\nz,2000,theft,,\n"
+)
 
 
 def counts(model, site="a"):
-    return value(model, f"incident_counts/{site}/candidates"), value(
-        model, f"incident_counts/{site}/applicable"
-    )
+    return value(model, f"incident_counts/{site}/candidates"), value(model, f"incident_counts/{site}/applicable")
 
 
 def with_rules(rules, **more):
-    return (
-        MINIMAL
-        | {"incidents.csv": INCIDENTS, "rules.csv": RULES + rules}
-        | {f"{k}.csv": v for k, v in more.items()}
-    )
+    return MINIMAL | {"incidents.csv": INCIDENTS, "rules.csv": RULES + rules} | {f"{k}.csv": v for k, v in more.items()}
 
 
 def test_the_same_rules_give_0_for_paff_and_5_for_naphtha(shipped):
@@ -104,9 +87,7 @@ def test_a_judgement_beats_the_rules_at_its_site_only(tmp_path):
     )
     db = publish(write(tmp_path, files), tmp_path / "r.duckdb")
     assert query(db, "FROM incident_counts") == [("a", 3, 0.75), ("b", 2, 0)]
-    assert query(
-        db, "SELECT incident_id, weight, reason FROM applicability WHERE site_id = 'a' ORDER BY 1"
-    ) == [
+    assert query(db, "SELECT incident_id, weight, reason FROM applicability WHERE site_id = 'a' ORDER BY 1") == [
         ("x", 0.25, "Judgement: Same river"),
         ("y", 0, "r"),
         ("z", 0.5, "Judgement: Unfenced"),
@@ -122,9 +103,7 @@ def test_only_incidents_in_an_estimate_s_years_count():
 
 def test_a_large_study_explains_a_pair_by_its_verdict(tmp_path, monkeypatch):
     monkeypatch.setattr(applicability, "PAIRS_WITH_IDS", 0)
-    db = publish(
-        write(tmp_path, with_rules("f,safeguard,incident.cause = 'flood',0.5,r\n")), tmp_path / "r.duckdb"
-    )
+    db = publish(write(tmp_path, with_rules("f,safeguard,incident.cause = 'flood',0.5,r\n")), tmp_path / "r.duckdb")
     tree = cli("explain", "applicability/a/y/weight", "--db", db, "--json").json
     assert (tree["quantity_id"], tree["value"]) == ("verdicts/a/like_x/weight", 0.5)
 
@@ -139,3 +118,13 @@ def test_too_many_verdicts_are_refused_at_the_rule_that_makes_them(monkeypatch):
 def test_the_shipped_copy_of_a_built_in_file_gives_the_same_frequencies(name, shipped):
     model = compute({file: text for file, text in shipped_files().items() if file != name})
     assert (model["frequency"].values("per_tank_year") == shipped["frequency"].values("per_tank_year")).all()
+
+
+def test_a_study_s_own_column_never_stands_in_for_a_parameter_or_a_count():
+    files = with_rules("r,safeguard,site.best_reduction > 5,0.5,r\n")
+    files["sites.csv"] = edited(files["sites.csv"], "a", best_reduction="9")
+    files["incidents.csv"] = edited(INCIDENTS, "x", Record="77")
+    model = compute(files)
+    assert value(model, "frequency/a/best/incidents") == close(1.5 + log(2) / 2)
+    assert "does not set that parameter" in findings(model)
+    assert "incidents lacks" in refusal(files | {"rules.csv": RULES + "r,safeguard,incident.record > 5,0,r\n"})

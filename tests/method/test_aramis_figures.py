@@ -30,7 +30,8 @@ FIGURES = {
     11: ("two_phase", [5], FIRE, dict(FIRE)),
     12: ("two_phase", [6, 9], JET, {3: 0.1, 11: 0.73} | CLOUD),
     13: ("two_phase", [7, 8], [(dp, p / 2) for dp, p in POOL] + JET, {1: 0.05, 3: 0.1, 11: 0.865} | CLOUD),
-    14: ("two_phase", [10], [*POOL, (10, 0.1), (6, 0.1), (11, 0.1), *DRIFT, *BURST], {1: 0.1, 8: 1, 9: 1, 10: 0.1, 11: 1} | CLOUD),
+    14: ("two_phase", [10], [*POOL, (10, 0.1), (6, 0.1), (11, 0.1), *DRIFT, *BURST],
+         {1: 0.1, 8: 1, 9: 1, 10: 0.1, 11: 1} | CLOUD),
     15: ("solid", [1], [(8, 0.25), (9, 0.25), (6, 0.75), (11, 0.75)], {8: 0.25, 9: 0.25, 6: 0.75, 11: 0.75}),
     16: ("solid", [2], BURST, dict(BURST)),
     17: ("solid", [3], DUST, dict(DUST)),
@@ -61,7 +62,8 @@ def all_trees(tmp_path_factory):
 def test_figure(all_trees, figure):
     state, events, leaves, outcomes = FIGURES[figure]
     for event in events:
-        rows = "SELECT phenomenon[3:]::INTEGER, round(per_year / 1e-4, 12) FROM {} WHERE estimate = 'best' AND site_id = ? AND critical_event = ?"
+        rows = "SELECT phenomenon[3:]::INTEGER, round(per_year / 1e-4, 12) FROM {}"
+        rows += " WHERE estimate = 'best' AND site_id = ? AND critical_event = ?"
         assert sorted(query(all_trees, rows.format("leaves"), state, f"CE{event}")) == sorted(leaves)
         assert dict(query(all_trees, rows.format("outcomes"), state, f"CE{event}")) == outcomes
         [(source,)] = query(
@@ -72,9 +74,7 @@ def test_figure(all_trees, figure):
 
 def test_the_figures_cover_all_24_pairs(all_trees):
     assert (
-        query(all_trees, "SELECT count(*) FROM trees")
-        == [(24,)]
-        == [(sum(len(own[1]) for own in FIGURES.values()),)]
+        query(all_trees, "SELECT count(*) FROM trees") == [(24,)] == [(sum(len(own[1]) for own in FIGURES.values()),)]
     )
 
 
@@ -82,14 +82,9 @@ def test_scram_agrees_on_every_leaf(all_trees, tmp_path):
     assert cli("export", "opsa", "--db", all_trees, "--out", tmp_path / "trees.xml").code == 0
     report = subprocess.check_output([tool("scram"), "--probability", "true", tmp_path / "trees.xml"])
     labels = {
-        s.get("name"): s.findtext("label")
-        for s in ElementTree.parse(tmp_path / "trees.xml").iter("define-sequence")
+        s.get("name"): s.findtext("label") for s in ElementTree.parse(tmp_path / "trees.xml").iter("define-sequence")
     }
-    theirs = {
-        labels[s.get("name")]: float(s.get("value")) for s in ElementTree.fromstring(report).iter("sequence")
-    }
-    ours = dict(
-        query(all_trees, "SELECT quantity_id, value FROM quantities WHERE quantity_id LIKE 'leaves/%'")
-    )
+    theirs = {labels[s.get("name")]: float(s.get("value")) for s in ElementTree.fromstring(report).iter("sequence")}
+    ours = dict(query(all_trees, "SELECT quantity_id, value FROM quantities WHERE quantity_id LIKE 'leaves/%'"))
     assert len({tuple(leaf.split("/")[1:4:2]) for leaf in ours}) == 24 + 2
     assert theirs == close(ours, 5e-6)

@@ -63,8 +63,7 @@ def test_a_gamma_prior_is_updated():
 def test_a_site_s_parameter_beats_the_study_s_which_beats_the_default():
     files = shipped_files()
     model = compute(
-        files
-        | {"parameters.csv": files["parameters.csv"] + "best_reduction,,1,s\nbest_reduction,tpgpp,4,s\n"}
+        files | {"parameters.csv": files["parameters.csv"] + "best_reduction,,1,s\nbest_reduction,tpgpp,4,s\n"}
     )
     assert value(model, "frequency/paff_final/best/incidents") == close(log(2))
     assert value(model, "frequency/tpgpp/best/incidents") == close(5 + log(2) / 4)
@@ -82,9 +81,7 @@ def test_everything_downstream_uses_an_adopted_value():
 
 
 def test_an_adopted_value_that_replaces_nothing_is_refused():
-    message = refusal(
-        MINIMAL | {"adopted.csv": "quantity_id,value,reason\nfrequency/a/bets/per_tank_year,1,r\n"}
-    )
+    message = refusal(MINIMAL | {"adopted.csv": "quantity_id,value,reason\nfrequency/a/bets/per_tank_year,1,r\n"})
     assert "adopted.csv, line 2, column quantity_id" in message
     assert "Did you mean 'frequency/a/best/per_tank_year'?" in message
 

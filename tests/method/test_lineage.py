@@ -22,8 +22,7 @@ def test_every_number_in_every_result_table_is_a_quantity(shipped_db):
             if kind != "VARCHAR" and column not in NOT_RESULTS:
                 parts = ", ".join([f"'{table}'", *keys, f"'{column}'"])
                 rows = query(
-                    shipped_db,
-                    f"SELECT concat_ws('/', {parts}), {column} FROM {table} WHERE {column} IS NOT NULL",
+                    shipped_db, f"SELECT concat_ws('/', {parts}), {column} FROM {table} WHERE {column} IS NOT NULL"
                 )
                 assert [stored[quantity_id] for quantity_id, _ in rows] == [number for _, number in rows]
                 checked += len(rows)
@@ -31,13 +30,13 @@ def test_every_number_in_every_result_table_is_a_quantity(shipped_db):
 
 
 def test_every_derivation_ends_in_cells_that_are_cited_or_assumed(shipped_db):
-    ends = query(shipped_db, """
+    ends = query(
+        shipped_db,
+        """
         SELECT quantity_id, file, line, "column", text, basis, source, sha256 FROM quantities
-        ANTI JOIN derivations USING (quantity_id)""")  # fmt: skip
-    files = {
-        name: rows_of(content.decode())
-        for name, content in query(shipped_db, "SELECT name, content FROM files")
-    }
+        ANTI JOIN derivations USING (quantity_id)""",
+    )
+    files = {name: rows_of(content.decode()) for name, content in query(shipped_db, "SELECT name, content FROM files")}
     for quantity_id, file, line, column, text, basis, source, sha256 in ends:
         assert file, f"{quantity_id} rests on nothing"
         assert files[file][line - 1][files[file][0].index(column)].lower() == text.lower()
@@ -62,18 +61,14 @@ def test_duckdb_gets_the_same_values_from_the_stored_formulas(shipped_db):
             found = db.execute(
                 f"SELECT any_value(stored), {whole} FROM ({rows}) GROUP BY quantity_id", [formula]
             ).fetchall()
-            assert [float(theirs) for _, theirs in found] == close([ours for ours, _ in found], 1e-11), (
-                formula
-            )
+            assert [float(theirs) for _, theirs in found] == close([ours for ours, _ in found], 1e-11), formula
 
 
 def _resting_on(model, file, line, column):
     """The ids of everything downstream of a cell, through operands and evidence."""
     graph = model.graph
     cells = [cell for part in model.cells for cell in part.to_pylist()]
-    marked = graph.mask(
-        [c["key"] for c in cells if (c["file"], c["line"], c["column"]) == (file, line, column)]
-    )
+    marked = graph.mask([c["key"] for c in cells if (c["file"], c["line"], c["column"]) == (file, line, column)])
     for step in graph.steps:
         for links in step.links.values():
             marked[step.first + links.owners[marked[links.keys]]] = True
@@ -93,8 +88,18 @@ def test_every_number_that_moves_has_the_changed_input_upstream(shipped, seed):
     files = shipped_files() | {
         "built-in/parameters.csv": (DATA.parent / "pipeline/method/defaults/parameters.csv").read_text()
     }
-    names = ["sites.csv", "incidents.csv", "rules.csv", "built-in/parameters.csv", "sites.csv", "estimates.csv",
-             "approaches.csv", "traffic.csv", "parameters.csv", "rules.csv"]  # fmt: skip
+    names = [
+        "sites.csv",
+        "incidents.csv",
+        "rules.csv",
+        "built-in/parameters.csv",
+        "sites.csv",
+        "estimates.csv",
+        "approaches.csv",
+        "traffic.csv",
+        "parameters.csv",
+        "rules.csv",
+    ]
     file, moved = names[seed % len(names)], set()
     while len(moved) < 2:  # until a change is valid and moves a result
         rows = rows_of(files[file])
@@ -106,12 +111,8 @@ def test_every_number_that_moves_has_the_changed_input_upstream(shipped, seed):
             continue
         after = values(changed)
         moved = {
-            name
-            for name in before.keys() & after.keys()
-            if before[name] != after[name] and not isnan(after[name])
+            name for name in before.keys() & after.keys() if before[name] != after[name] and not isnan(after[name])
         }
     # An incident that leaves a group is upstream of that group only before the change.
-    explained = set().union(
-        *(_resting_on(model, file, line, rows[0][column]) for model in (shipped, changed))
-    )
+    explained = set().union(*(_resting_on(model, file, line, rows[0][column]) for model in (shipped, changed)))
     assert moved <= explained, (file, line, rows[0][column])

@@ -62,9 +62,7 @@ def test_a_blank_size_leaves_the_spill_not_assessed_and_the_frequency_standing()
 def test_a_site_s_own_reference_parameter_changes_that_site_alone(shipped):
     files = shipped_files()
     model = compute(files | {"parameters.csv": files["parameters.csv"] + "kept_unzipping,tpgpp,0.5,s\n"})
-    assert value(model, "overtopping/tpgpp/unzipping/1.0/escaped") == close(
-        0.5 * q(3.1, 16.5, 42) / q(4.8, 25, 30)
-    )
+    assert value(model, "overtopping/tpgpp/unzipping/1.0/escaped") == close(0.5 * q(3.1, 16.5, 42) / q(4.8, 25, 30))
     other = "overtopping/aftf_existing/unzipping/1.0/escaped"
     assert value(model, other) == value(shipped, other)
 

@@ -24,9 +24,7 @@ def test_all_66_computed_values_come_out_of_the_database(shared, shipped_db):
 
 
 def test_adopting_the_printed_q_values_gives_the_printed_shares():
-    adopted = (
-        "quantity_id,value,reason\nreference/q,0.4494,As printed\ncorrelation/tpgpp/1.0/q,0.3303,As printed\n"
-    )
+    adopted = "quantity_id,value,reason\nreference/q,0.4494,As printed\ncorrelation/tpgpp/1.0/q,0.3303,As printed\n"
     model = compute(shipped_files() | {"adopted.csv": adopted})
     assert round(value(model, "overtopping/tpgpp/seam_failure/1.0/escaped"), 4) == 0.1837
     assert round(value(model, "overtopping/tpgpp/unzipping/1.0/escaped"), 4) == 0.1984
@@ -45,12 +43,8 @@ def phmsa(shared, tmp_path):
 def test_the_real_phmsa_file_runs_unedited(phmsa, tmp_path):
     db = publish(phmsa, tmp_path / "phmsa.duckdb")
     assert query(db, "SELECT candidates, applicable FROM incident_counts") == [(301, 10)]
-    assert query(db, "SELECT tank_years, printf('%.2e', per_tank_year) FROM frequency") == [
-        (49_468, "2.09e-04")
-    ]
-    assert query(db, "SELECT printf('%.2e %.2e', exact_p05, exact_p95) FROM rate_intervals") == [
-        ("1.10e-04 3.43e-04",)
-    ]
+    assert query(db, "SELECT tank_years, printf('%.2e', per_tank_year) FROM frequency") == [(49_468, "2.09e-04")]
+    assert query(db, "SELECT printf('%.2e %.2e', exact_p05, exact_p95) FROM rate_intervals") == [("1.10e-04 3.43e-04",)]
     assert not query(db, "FROM findings WHERE message LIKE '%cannot be decided%'")
 
 

@@ -11,32 +11,18 @@ from support import HOSTILE, cli, hostile_files, publish, query, write
 @pytest.mark.parametrize("one", [None, "overtopping/tpgpp/unzipping/1.0/escaped"])
 def test_prov_loads_the_export_and_finds_the_links_of_derivations(shipped_db, tmp_path, one):
     assert (
-        cli(
-            "export",
-            "prov",
-            "--db",
-            shipped_db,
-            "--out",
-            tmp_path / "p.json",
-            *(["--id", one] if one else []),
-        ).code
+        cli("export", "prov", "--db", shipped_db, "--out", tmp_path / "p.json", *(["--id", one] if one else [])).code
         == 0
     )
     document = ProvDocument.deserialize(str(tmp_path / "p.json"))
     wanted = f"derivation('{one}')" if one else "quantities"
     links = [
-        tuple(unquote(end.localpart) for end in record.args[:2])
-        for record in document.get_records(ProvDerivation)
+        tuple(unquote(end.localpart) for end in record.args[:2]) for record in document.get_records(ProvDerivation)
     ]
     assert Counter(links) == Counter(
-        query(
-            shipped_db,
-            f"SELECT quantity_id, input_id FROM derivations SEMI JOIN {wanted} USING (quantity_id)",
-        )
+        query(shipped_db, f"SELECT quantity_id, input_id FROM derivations SEMI JOIN {wanted} USING (quantity_id)")
     )
-    entities = {
-        unquote(e.identifier.localpart): next(iter(e.value), None) for e in document.get_records(ProvEntity)
-    }
+    entities = {unquote(e.identifier.localpart): next(iter(e.value), None) for e in document.get_records(ProvEntity)}
     assert entities == dict(query(shipped_db, f"SELECT quantity_id, value FROM {wanted}"))
     assert len(links) > 20
 

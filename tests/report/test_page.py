@@ -79,9 +79,7 @@ def test_each_number_on_the_page_is_its_quantity_s_value(page, shipped_report, s
     for address, text in (
         page.locator(sections).locator("a.n").evaluate_all("all => all.map(a => [a.hash, a.textContent])")
     ):
-        text = {"yes": "1", "no": "0"}.get(text, text).translate(
-            str.maketrans("−⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "--0123456789", ",")
-        )
+        text = {"yes": "1", "no": "0"}.get(text, text).translate(str.maketrans("−⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "--0123456789", ","))
         number = float(text.replace(" × 10", "e").replace("%", "e-2"))
         assert number == pytest.approx(stored[unquote(address[1:])], rel=5.1e-3, abs=0), address
 
@@ -100,9 +98,7 @@ def test_nothing_is_cut_off(page, shipped_report, width, media):
     page.set_viewport_size({"width": width, "height": 800})
     page.emulate_media(media=media)
     page.goto(shipped_report.as_uri())
-    too_wide = (
-        "all => all.filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.textContent.slice(0, 80))"
-    )
+    too_wide = "all => all.filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.textContent.slice(0, 80))"
     assert page.locator("html, .scroll, .tree").evaluate_all(too_wide) == []
     assert page.locator("img").evaluate_all("all => all.map(image => image.naturalWidth > 0)") == [True] * 18
 
@@ -113,13 +109,7 @@ def test_the_shipped_report_is_under_3_mb(shipped_report):
 
 @pytest.mark.parametrize(
     ("value", "text"),
-    [
-        (5e-9, "5 × 10⁻⁹"),
-        (-1.234e-12, "−1.23 × 10⁻¹²"),
-        (0.0652, "0.0652"),
-        (7.2e7, "72,000,000"),
-        (999.7, "1,000"),
-    ],
+    [(5e-9, "5 × 10⁻⁹"), (-1.234e-12, "−1.23 × 10⁻¹²"), (0.0652, "0.0652"), (7.2e7, "72,000,000"), (999.7, "1,000")],
 )
 def test_typeset_numbers(value, text):
     assert typeset(value) == text
@@ -142,9 +132,7 @@ def test_a_study_with_almost_nothing_assessed_has_a_report(page, tmp_path):
 
 def test_a_portfolio_has_a_ranked_overview_and_detail_for_the_chosen_sites(page, tmp_path):
     db = publish(generate(tmp_path / "study", 300, 3_000), tmp_path / "r.duckdb")
-    ranked = query(
-        db, "SELECT site_id FROM frequency WHERE estimate = 'best' ORDER BY per_site_year DESC, site_id"
-    )
+    ranked = query(db, "SELECT site_id FROM frequency WHERE estimate = 'best' ORDER BY per_site_year DESC, site_id")
     path = report(db)
     assert path.stat().st_size < 10_000_000
     page.goto(path.as_uri())

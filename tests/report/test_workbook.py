@@ -30,9 +30,7 @@ def cells_by_id(book, db):
                     for k in keys[table]
                     if own[k].value is not None
                 ]
-                found |= {
-                    ids.join(table, *map(ids.escape, path), name): cell for name, cell in own.items() if name
-                }
+                found |= {ids.join(table, *map(ids.escape, path), name): cell for name, cell in own.items() if name}
     return found
 
 
@@ -59,17 +57,13 @@ def check_against(db, book, folder):
     expected = dict(
         query(
             db,
-            "SELECT quantity_id, value FROM quantities WHERE formula IS NOT NULL AND quantity_id NOT LIKE 'applicability/%'",
+            "SELECT quantity_id, value FROM quantities WHERE formula <> '' AND quantity_id NOT LIKE 'applicability/%'",
         )
     )
     live = {q: cell for q, cell in cells.items() if cell.data_type == "f"}
     assert set(live) == set(expected)
-    assert len(live) == sum(
-        cell.data_type == "f" for sheet in book for row in sheet.iter_rows() for cell in row
-    )
-    assert {q: computed[cell.parent.title][cell.coordinate].value for q, cell in live.items()} == close(
-        expected, 1e-9
-    )
+    assert len(live) == sum(cell.data_type == "f" for sheet in book for row in sheet.iter_rows() for cell in row)
+    assert {q: computed[cell.parent.title][cell.coordinate].value for q, cell in live.items()} == close(expected, 1e-9)
 
 
 def test_every_result_is_a_formula_that_equals_the_database(db, tmp_path):
@@ -102,15 +96,11 @@ def test_a_varied_study_with_adopted_and_converted_values(tmp_path):
         .replace("liquid_height_m", "Liquid height (ft)")
         .replace("flash_point_c", "flash_point_f")
     )
-    write(
-        study, {"sites.csv": sites, "adopted.csv": "quantity_id,value,reason\nreference/q,0.4494,Printed\n"}
-    )
+    write(study, {"sites.csv": sites, "adopted.csv": "quantity_id,value,reason\nreference/q,0.4494,Printed\n"})
     db = publish(study, tmp_path / "r.duckdb")
     check_against(db, export(db), tmp_path)
     assert {
-        q.split("/")[1]
-        for q in cells_by_id(export(db, "--site", "site_00003"), db)
-        if q.startswith("frequency/")
+        q.split("/")[1] for q in cells_by_id(export(db, "--site", "site_00003"), db) if q.startswith("frequency/")
     } == {"site_00003"}
 
 

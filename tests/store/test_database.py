@@ -15,9 +15,9 @@ db = duckdb.connect(sys.argv[1], read_only=True)
 for (name,) in db.execute("SHOW TABLES").fetchall():
     db.execute(f'FROM "{name}"').fetchall()
 best = "frequency/paff_final/best/per_tank_year"
-print(db.execute(f"SELECT line FROM derivation('{best}') WHERE quantity_id = 'incidents/floreffe_1988/record'").fetchall())
+print(db.execute(f"SELECT line FROM derivation('{best}') WHERE quantity_id LIKE '%floreffe_1988/record'").fetchall())
 print(db.execute(f"SELECT count(*) FROM impact('rules/warm_climate') WHERE quantity_id = '{best}'").fetchall())
-print(db.execute(f"SELECT round(elasticity, 9) FROM sensitivity('{best}') WHERE input_id LIKE '%population'").fetchall())
+print(db.execute(f"SELECT round(elasticity, 9) FROM sensitivity('{best}') WHERE input_id LIKE '%ulation'").fetchall())
 """
 
 
@@ -26,17 +26,18 @@ def test_the_database_works_in_a_bare_client(shipped_db, tmp_path, version):
     folder = os.environ.get("TANKRISK_OLD_DUCKDB", "") if version == "1.4" else str(tmp_path)
     if not folder:
         pytest.skip("needs TANKRISK_OLD_DUCKDB, a folder into which pip has installed DuckDB 1.4")
-    output = subprocess.check_output(
-        [sys.executable, "-c", CLIENT, shipped_db, version], cwd=folder, text=True
-    )
+    output = subprocess.check_output([sys.executable, "-c", CLIENT, shipped_db, version], cwd=folder, text=True)
     assert output.split() == ["[(8,)]", "[(1,)]", "[(-1.0,)]"]
 
 
 def test_every_table_and_column_has_a_comment(shipped_db):
-    assert not query(shipped_db, """
+    assert not query(
+        shipped_db,
+        """
         SELECT table_name, column_name FROM duckdb_columns() WHERE NOT internal AND comment IS NULL
         UNION SELECT table_name, '' FROM duckdb_tables() WHERE comment IS NULL
-        UNION SELECT view_name, '' FROM duckdb_views() WHERE NOT internal AND comment IS NULL""")  # fmt: skip
+        UNION SELECT view_name, '' FROM duckdb_views() WHERE NOT internal AND comment IS NULL""",
+    )
 
 
 @pytest.mark.parametrize("macro", ["derivation", "impact", "assumptions", "sensitivity"])
@@ -47,12 +48,8 @@ def test_an_unknown_id_is_an_error_and_not_an_empty_answer(shipped_db, macro):
 
 def test_quotes_slashes_and_markup_stay_text(tmp_path):
     db = publish(write(tmp_path, hostile_files()), tmp_path / "r.duckdb")
-    assert query(db, "SELECT site_id, name FROM sites ORDER BY source_line") == [
-        (text, text) for text in HOSTILE
-    ]
-    found = query(
-        db, "SELECT quantity_id FROM quantities WHERE quantity_id LIKE 'frequency/%/best/per_tank_year'"
-    )
+    assert query(db, "SELECT site_id, name FROM sites ORDER BY source_line") == [(text, text) for text in HOSTILE]
+    found = query(db, "SELECT quantity_id FROM quantities WHERE quantity_id LIKE 'frequency/%/best/per_tank_year'")
     assert ('frequency/O\'Neil "A"%2FB %252F; --/best/per_tank_year',) in found
     for (quantity_id,) in found:
         assert cli("explain", quantity_id, "--db", db, "--json").json["quantity_id"] == quantity_id

@@ -66,10 +66,10 @@ def whole(path):
 @contextmanager
 def client(path, read_only, sql="SELECT 1"):
     """Another program with the database open. It is killed, as a closed terminal would kill it."""
-    code = f"import duckdb; c = duckdb.connect({str(path)!r}, {read_only}); c.execute({sql!r}); print(flush=True); input()"
-    with subprocess.Popen(
-        [sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-    ) as process:
+    code = (
+        f"import duckdb; c = duckdb.connect({str(path)!r}, {read_only}); c.execute({sql!r}); print(flush=True); input()"
+    )
+    with subprocess.Popen([sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         process.stdout.readline()
         try:
             yield

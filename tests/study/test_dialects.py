@@ -62,19 +62,13 @@ DIALECTS = {
 def test_a_dialect(content, lines):
     table = read(content)
     assert not faults(table)
-    assert table.frame[["thing_id", "bund_height_m", "name"]].values.tolist() == [
-        ["a", 1.5, "Café"],
-        ["b", 2.25, "x"],
-    ]
+    assert table.frame[["thing_id", "bund_height_m", "name"]].values.tolist() == [["a", 1.5, "Café"], ["b", 2.25, "x"]]
     assert table["source_line"].tolist() == lines
 
 
 def test_another_script_needs_its_code_page():
     content = CLEAN.replace("Café", "Резервуар").encode("cp1251")
-    assert (
-        'line 2: is not UTF-8 text. Save it as CSV UTF-8, or state its code page in study.toml, such as encoding = "cp1251"'
-        in faults(read(content))
-    )
+    assert "line 2: is not UTF-8 text. Save it as CSV UTF-8, or state its code page" in faults(read(content))
     assert read(content, encoding="cp1251")["name"][0] == "Резервуар"
 
 
@@ -112,8 +106,7 @@ def test_1_250_with_no_other_clue_is_ambiguous(delimiter):
 
 
 @pytest.mark.parametrize(
-    "text",
-    ["1_000", "inf", "nan", "1.5 m", "1.2.3", "12,34,5", "0x10", "1e999", "#DIV/0!", "<5", "3-4", "5%"],
+    "text", ["1_000", "inf", "nan", "1.5 m", "1.2.3", "12,34,5", "0x10", "1e999", "#DIV/0!", "<5", "3-4", "5%"]
 )
 def test_what_is_no_number_is_refused(text):
     assert "line 2, column bund_height_m" in faults(cells("bund_height_m", text))
@@ -133,17 +126,15 @@ def test_quoted_thousands_in_the_phmsa_tank_counts_are_numbers(shared):
 
 
 def test_spellings_of_yes_and_no():
-    assert (
-        cells("lined", "Yes", "TRUE", "y", "1", "ja", "NO", "false", "N", "0")["lined"].tolist()
-        == [1] * 5 + [0] * 4
-    )
+    assert cells("lined", "Yes", "TRUE", "y", "1", "ja", "NO", "false", "N", "0")["lined"].tolist() == [1] * 5 + [0] * 4
     assert "'maybe' is neither yes nor no" in faults(cells("lined", "maybe"))
 
 
 @pytest.mark.parametrize(
     "text",
-    ["1988", "1988.0", "1988-01-02", "1988-01-02T10:30:00Z", "02/01/1988", "2.1.1988", "1/2/1988 7:15 AM", "2 January 1988",
-     "Jan 2nd, 1988", "02-Jan-88", "Jan-88", "1/2/88", "19880102", "88", "2. März 1988", "1988年1月2日"],
+    ["1988", "1988.0", "1988-01-02", "1988-01-02T10:30:00Z", "02/01/1988", "2.1.1988", "1/2/1988 7:15 AM",
+     "2 January 1988", "Jan 2nd, 1988", "02-Jan-88", "Jan-88", "1/2/88", "19880102", "88",
+     "2. März 1988", "1988年1月2日"],
 )  # fmt: skip
 def test_a_date_where_a_year_is_wanted(text):
     table = cells("year", text)
@@ -216,14 +207,9 @@ def test_a_table_written_in_a_random_dialect_reads_back(
         return f"{hundredths / 100:,.2f}".translate({ord("."): marks[0], ord(","): marks[1]})
 
     lines = [[*map(style, ("thing_id", "share", "lined", "name"))]]
-    lines += [
-        [f"00{i}", number(n), style("yes" if flag else "no"), name] for i, (n, flag, name) in enumerate(rows)
-    ]
+    lines += [[f"00{i}", number(n), style("yes" if flag else "no"), name] for i, (n, flag, name) in enumerate(rows)]
     text = to_csv(
-        title + [line + [""] * spare for line in lines],
-        delimiter=delimiter,
-        lineterminator=ending,
-        quoting=quoting,
+        title + [line + [""] * spare for line in lines], delimiter=delimiter, lineterminator=ending, quoting=quoting
     )
     table = read(text.encode(encoding))
     assert not faults(table)

@@ -43,14 +43,13 @@ def test_a_unit_that_cannot_be_converted_is_refused(header):
 
 
 def test_a_header_without_a_unit_is_reported():
-    assert "states no unit, and was read in m3" in findings(
-        compute(with_column("Tank volume", "5"), "inputs")
-    )
+    assert "states no unit, and was read in m3" in findings(compute(with_column("Tank volume", "5"), "inputs"))
 
 
 FOREIGN = {
     "sites.csv": MINIMAL["sites.csv"],
-    "old.csv": "RPTID;IDATE;GEN_CAUSE;LOSS;UNIT\n1;3/4/2003;EARTH MOVEMENT;42000;GALLONS\n2;3/4/2004;NO DATA;500;BARRELS\n",
+    "old.csv": "RPTID;IDATE;GEN_CAUSE;LOSS;UNIT\n1;3/4/2003;EARTH MOVEMENT;42000;GALLONS\n"
+    "2;3/4/2004;NO DATA;500;BARRELS\n",
     "new.csv": "incident_id,year,cause,lost_bbl\nn1,2012,earthquake,2000\n",
     "rules.csv": "rule_id,kind,when,reason\nsmall,scope,incident.lost_bbl < 999,Small\n",
     "study.toml": """
@@ -87,12 +86,7 @@ def test_several_foreign_files_with_units_by_row_null_words_and_translated_value
         ("old.csv", "BARRELS", "", "old.csv, line 3, column LOSS: has the unit ''"),
         ("new.csv", "n1", "2", "new.csv, line 2, column incident_id: '2' is a duplicate of old.csv, line 3"),
         ("study.toml", '"GEN_CAUSE"', '"GEN_CAUS"', "Did you mean 'GEN_CAUSE'?"),
-        (
-            "study.toml",
-            "null =",
-            "nul =",
-            "study.toml, line 4: 'incidents.nul' is not a setting. Did you mean 'null'?",
-        ),
+        ("study.toml", "null =", "nul =", "study.toml, line 4: 'incidents.nul' is not a setting. Did you mean 'null'?"),
         ("study.toml", '"old.csv"', "old.csv", "study.toml: is not valid TOML"),
     ],
     ids=["unknown_unit", "blank_unit", "id_in_two_files", "mapped_column", "setting", "toml"],

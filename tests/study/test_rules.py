@@ -30,10 +30,7 @@ def decide(text):
         ("incident.cause LIKE '%fract%' OR site.size > 9", [YES, NO, UNDECIDED]),
         ("incident.year < 1950 AND site.size > 9", [NO, NO, NO]),
         ("incident.year IS NULL", [NO, NO, YES]),
-        (
-            "CASE WHEN site.size = 5 THEN coalesce(incident.year, 0) END BETWEEN 0 AND 1950 -- old",
-            [YES, NO, YES],
-        ),
+        ("CASE WHEN site.size = 5 THEN coalesce(incident.year, 0) END BETWEEN 0 AND 1950 -- old", [YES, NO, YES]),
     ],
 )
 def test_a_condition_is_decided_as_in_sql(text, expected):
@@ -41,9 +38,7 @@ def test_a_condition_is_decided_as_in_sql(text, expected):
 
 
 def with_rule(text):
-    return MINIMAL | {
-        "rules.csv": to_csv([["rule_id", "kind", "when", "reason"], ["r", "scope", text, "why"]])
-    }
+    return MINIMAL | {"rules.csv": to_csv([["rule_id", "kind", "when", "reason"], ["r", "scope", text, "why"]])}
 
 
 @pytest.mark.parametrize(
@@ -73,22 +68,21 @@ def test_a_rule_that_is_no_plain_condition_is_refused(text):
     assert "rules.csv, line 2, column when" in refusal(with_rule(text))
 
 
-WORDS = ["incident.cause", "incident.year", "site.size", "site.nothing", "'flood'", "'", '"', "1", "1e400", "0", "NULL", "TRUE",
-         "(", ")", ",", ";", "=", "<", "+", "-", "/", "%", "::", "AND", "OR", "NOT", "IN", "IS", "LIKE", "BETWEEN", "CASE", "WHEN",
-         "THEN", "END", "ln(", "round(", "coalesce(", "trim(", "if(", "SELECT", "*", ".", "--", "\0"]  # fmt: skip
+WORDS = (
+    "incident.cause incident.year site.size site.nothing 'flood' ' \" 1 1e400 0 NULL TRUE ( ) , ; = < + - / % :: * . --"
+    " AND OR NOT IN IS LIKE BETWEEN CASE WHEN THEN END ln( round( coalesce( trim( if( SELECT \0"
+)
 
 
 @settings(max_examples=1500)
-@given(st.text(max_size=30) | st.lists(st.sampled_from(WORDS), max_size=9).map(" ".join))
+@given(st.text(max_size=30) | st.lists(st.sampled_from(WORDS.split()), max_size=9).map(" ".join))
 def test_any_text_gives_verdicts_or_a_clear_error(text):
     try:
         outcome = decide(text)
     except ExpressionError as error:
         outcome = str(error)
     if isinstance(outcome, str):
-        assert outcome.startswith(
-            ("is ", "uses ", "names ", "needs ", "holds ", "compares ", "cannot ", "does not ")
-        )
+        assert outcome.startswith(("is ", "uses ", "names ", "needs ", "holds ", "compares ", "cannot ", "does not "))
     else:
         assert len(outcome) == 3
         assert set(outcome) <= {YES, NO, UNDECIDED}

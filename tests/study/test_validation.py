@@ -12,7 +12,10 @@ def site(**cells):
 
 
 FAULTS = {
-    "negative": (site(bund_height_m="-1"), "sites.csv, line 2, column bund_height_m: '-1' is out of range. Give a value above 0"),
+    "negative": (
+        site(bund_height_m="-1"),
+        "sites.csv, line 2, column bund_height_m: '-1' is out of range. Give a value above 0",
+    ),
     "fractional_count": (site(tank_count="1.9"), "column tank_count: '1.9' is not a whole number"),
     "unknown_state": (site(state="liqid"), "Did you mean 'liquid'?"),
     "blank_id": ({"incidents.csv": "incident_id,year,cause\n,1990,x\n"}, "line 2, column incident_id: is blank"),
@@ -22,17 +25,29 @@ FAULTS = {
     "assumed_column": (site(assumed="tank_cont"), "Did you mean 'tank_count'?"),
     "no_sites": ({"sites.csv": "site_id,tank_count\n"}, "has no sites"),
     "no_estimates": ({"estimates.csv": "estimate,tank_years\n"}, "has no estimates"),
-    "unknown_site": ({"fills.csv": "site_id,fill,probability\nb,1,1\n"}, "fills.csv, line 2, column site_id: 'b' is not among the sites"),
+    "unknown_site": (
+        {"fills.csv": "site_id,fill,probability\nb,1,1\n"},
+        "fills.csv, line 2, column site_id: 'b' is not among the sites",
+    ),
     "fill_shares": ({"fills.csv": "site_id,fill,probability\na,1,0.5\na,0.5,0.4\n"}, "that sum to 0.9"),
-    "path_shares": ({"approaches.csv": "site_id,runway,distance_km,angle_deg,direction_share,runway_share\na,n,1,1,0.5,1\n"}, "that sum to 0.5"),
+    "path_shares": (
+        {"approaches.csv": "site_id,runway,distance_km,angle_deg,direction_share,runway_share\na,n,1,1,0.5,1\n"},
+        "that sum to 0.5",
+    ),
     "percent_without_sign": ({"fills.csv": "fill,probability\n100,1\n"}, "write a percentage with %"),
     "unknown_parameter": ({"parameters.csv": "name,value\npool_dept_m,1\n"}, "Did you mean 'pool_depth_m'?"),
-    "parameter_range": ({"parameters.csv": "name,value\np_vce,40\n"}, "parameters.csv, line 2, column value: '40' is out of range"),
+    "parameter_range": (
+        {"parameters.csv": "name,value\np_vce,40\n"},
+        "parameters.csv, line 2, column value: '40' is out of range",
+    ),
     "parameter_unit": ({"parameters.csv": "name,value,unit\npool_depth_m,20,cm\n"}, "Give the value in m"),
     "parameter_unit_in_header": ({"parameters.csv": "name,Value (ft)\npool_depth_m,1\n"}, "cannot be converted"),
-    "impossible_together": ({"parameters.csv": "name,value\nkept_unzipping,0.95\n"}, "reference_tests/unzipping/beyond = 1 - kept - walled cannot be -0.09"),
+    "impossible_together": (
+        {"parameters.csv": "name,value\nkept_unzipping,0.95\n"},
+        "reference_tests/unzipping/beyond = 1 - kept - walled cannot be -0.09",
+    ),
     "newer_format": ({"study.toml": "format = 99"}, "Upgrade tankrisk"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize(("files", "expected"), FAULTS.values(), ids=FAULTS)
@@ -61,9 +76,7 @@ def folder_faults(folder):
 
 
 def test_a_near_miss_file_name_gets_a_suggestion(tmp_path):
-    assert "Did you mean 'parameters'?" in folder_faults(
-        write(tmp_path, MINIMAL | {"paramters.csv": "name,value\n"})
-    )
+    assert "Did you mean 'parameters'?" in folder_faults(write(tmp_path, MINIMAL | {"paramters.csv": "name,value\n"}))
 
 
 def test_file_names_are_read_in_any_case_and_other_files_are_reported(tmp_path):
@@ -86,23 +99,15 @@ def test_a_study_cannot_read_a_file_outside_its_folder(tmp_path):
 def test_700_columns_are_kept():
     header = ["incident_id", "year", "cause", *(f"Field {n}" for n in range(700))]
     files = {"incidents.csv": to_csv([header, ["x", 1990, "flood", *range(700)]])}
-    model = compute(
-        MINIMAL | files | {"rules.csv": "rule_id,kind,when,reason\nr,scope,incident.field_699 = 699,r\n"}
-    )
+    model = compute(MINIMAL | files | {"rules.csv": "rule_id,kind,when,reason\nr,scope,incident.field_699 = 699,r\n"})
     assert value(model, "incident_counts/a/candidates") == 0
     assert "matches nothing" not in findings(model)
 
 
 @pytest.mark.parametrize(
-    ("limit", "size"),
-    [("FILE_BYTES", 50), ("ROWS", 30), ("COLUMNS", 8), ("CELL_CHARACTERS", 200), ("RULES", 2)],
+    ("limit", "size"), [("FILE_BYTES", 50), ("ROWS", 30), ("COLUMNS", 8), ("CELL_CHARACTERS", 200), ("RULES", 2)]
 )
 def test_past_a_limit_a_study_is_refused(tmp_path, monkeypatch, limit, size):
-    rows = [
-        ["incident_id", "year", "cause", *"abcdef"],
-        *([n, 1990, "x" * 300, *"abcdef"] for n in range(40)),
-    ]
+    rows = [["incident_id", "year", "cause", *"abcdef"], *([n, 1990, "x" * 300, *"abcdef"] for n in range(40))]
     monkeypatch.setattr(limits, limit, size)
-    assert f"the limit of {size} " in folder_faults(
-        write(tmp_path, MINIMAL | {"incidents.csv": to_csv(rows)})
-    )
+    assert f"the limit of {size} " in folder_faults(write(tmp_path, MINIMAL | {"incidents.csv": to_csv(rows)}))

@@ -22,15 +22,11 @@ def workbook(sheets, prepare=lambda sheet: None):
 
 
 def instead(table, content):
-    return {name: text for name, text in MINIMAL.items() if name != f"{table}.csv"} | {
-        f"{table}.xlsx": content
-    }
+    return {name: text for name, text in MINIMAL.items() if name != f"{table}.csv"} | {f"{table}.xlsx": content}
 
 
 def test_the_table_is_found_on_any_sheet_and_lineage_names_its_cell(tmp_path):
-    content = workbook(
-        {"Cover": [["Tank farm"]], "Data": [["Our sites"], [], [None, *HEADER], [None, *SITE]]}
-    )
+    content = workbook({"Cover": [["Tank farm"]], "Data": [["Our sites"], [], [None, *HEADER], [None, *SITE]]})
     db = publish(write(tmp_path, instead("sites", content)), tmp_path / "r.duckdb")
     text = cli("explain", "sites/a/bund_height_m", "--db", db).out
     assert "= 1.125 m" in text

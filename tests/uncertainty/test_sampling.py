@@ -31,11 +31,7 @@ def files_in(folder):
 def sampled(files, samples=100_000):
     model = compute(files)
     result = simulate(model, samples, seed=1, workers=1)
-    return (
-        model,
-        result.summaries.set_axis(model.graph.ids(result.summaries["key"].to_numpy())),
-        result.shares,
-    )
+    return (model, result.summaries.set_axis(model.graph.ids(result.summaries["key"].to_numpy())), result.shares)
 
 
 def agrees(row, mean, percentiles, errors=4.0):
@@ -84,17 +80,7 @@ def test_a_product_of_lognormals_has_its_closed_form_and_its_shares_of_variance(
 
 
 def test_one_tree_agrees_with_scram(tmp_path):
-    command = [
-        tool("scram"),
-        "--probability",
-        "true",
-        "--uncertainty",
-        "true",
-        "--num-trials",
-        "200000",
-        "--seed",
-        "1",
-    ]
+    command = [tool("scram"), "--probability", "true", "--uncertainty", "true", "--num-trials", "200000", "--seed", "1"]
     report = subprocess.check_output(
         [*command, "--num-quantiles", "20", one_tree.write_scram_model(tmp_path / "tree.xml")]
     )
@@ -105,9 +91,7 @@ def test_one_tree_agrees_with_scram(tmp_path):
         row = found.loc[f"outcomes/plant/best/CE9/{measure.get('name')}/per_year"]
         quantiles = [float(quantile.get("upper-bound")) for quantile in measure.iter("quantile")]
         # Both programs have a sampling error.
-        assert agrees(
-            row, float(measure.find("mean").get("value")), [quantiles[i] for i in (0, 9, 18)], 4 * sqrt(2)
-        )
+        assert agrees(row, float(measure.find("mean").get("value")), [quantiles[i] for i in (0, 9, 18)], 4 * sqrt(2))
 
 
 def test_by_default_a_count_follows_its_jeffreys_posterior():
@@ -130,15 +114,17 @@ def test_the_posterior_takes_in_a_prior_and_a_sampled_weight():
 
 def test_shared_vectors_give_what_evaluating_every_formula_on_every_sample_does():
     files = shipped_files() | distributions(
-        "rules/*/weight,beta,,,,,1,9", "sites/*/bund_height_m,lognormal,1.5", "sites/*/second_wall_gap_m,lognormal,1.5",
-        "parameters/p_immediate_ignition/value,beta,,,,,2,9", "parameters/seam_failure_share/value,beta,,,,,5,5",
-        "approaches/*/*/*/*/angle_deg,uniform,,,,,,,-60,,-40", "parameters/filling_hours/value,gamma,,,50",
-    )  # fmt: skip
+        "rules/*/weight,beta,,,,,1,9",
+        "sites/*/bund_height_m,lognormal,1.5",
+        "sites/*/second_wall_gap_m,lognormal,1.5",
+        "parameters/p_immediate_ignition/value,beta,,,,,2,9",
+        "parameters/seam_failure_share/value,beta,,,,,5,5",
+        "approaches/*/*/*/*/angle_deg,uniform,,,,,,,-60,,-40",
+        "parameters/filling_hours/value,gamma,,,50",
+    )
     model, found, _ = sampled(files, 500)
     [batch] = Plan(model, 500, 1)
-    every = model.graph.vary(
-        {batch.original[key]: own.draw(1, 500)[0] for key, own in batch.distributions.items()}
-    )
+    every = model.graph.vary({batch.original[key]: own.draw(1, 500)[0] for key, own in batch.distributions.items()})
     samples = every[found["key"]]
     assert len(samples) > 2_000
     expected = np.stack([samples.mean(axis=1), *np.percentile(samples, [5, 50, 95], axis=1)], axis=1)
@@ -148,8 +134,7 @@ def test_shared_vectors_give_what_evaluating_every_formula_on_every_sample_does(
 def test_an_input_is_sampled_once_so_a_total_is_right(shipped_db):
     """Every scenario of tpgpp is the same multiple of one draw, so even their percentiles add up."""
     [(parts,)] = query(
-        shipped_db,
-        "SELECT sum(p95) FROM uncertainty WHERE quantity_id LIKE 'scenarios/tpgpp/best/%/per_year'",
+        shipped_db, "SELECT sum(p95) FROM uncertainty WHERE quantity_id LIKE 'scenarios/tpgpp/best/%/per_year'"
     )
     sql = "SELECT p95 FROM uncertainty WHERE quantity_id = 'event_frequencies/tpgpp/best/CE10/per_year'"
     assert query(shipped_db, sql) == [(close(parts),)]
@@ -166,8 +151,7 @@ def test_order_statistics_are_exact_even_when_the_first_samples_mislead(samples)
 def test_a_sample_out_of_range_is_refused_or_drawn_again_and_reported():
     share = "parameters/seam_failure_share/value"
     with pytest.raises(
-        InputError,
-        match=r"distributions.csv, line 2, column distribution: 'uniform' puts \d+ of 1,000 samples",
+        InputError, match=r"distributions.csv, line 2, column distribution: 'uniform' puts \d+ of 1,000 samples"
     ):
         sampled(MINIMAL | distributions(f"{share},uniform,,,,,,,0.5,,1.5"), 1_000)
     model, found, _ = sampled(MINIMAL | distributions(f"{share},uniform,,,,,,,0.5,,1.5,yes"))
@@ -178,10 +162,7 @@ def test_a_sample_out_of_range_is_refused_or_drawn_again_and_reported():
 @pytest.mark.parametrize(
     ("row", "expected"),
     [
-        (
-            "parameters/kept_unzipping/value,uniform,,,,,,,0.7,,0.95",
-            "reference_tests/unzipping/beyond runs from -0.0",
-        ),
+        ("parameters/kept_unzipping/value,uniform,,,,,,,0.7,,0.95", "reference_tests/unzipping/beyond runs from -0.0"),
         ("parameters/pool_dept_m/value,lognormal,2", "Did you mean 'parameters/pool_depth_m/value'"),
         ("frequency/a/best/per_tank_year,lognormal,2", "is no numeric input"),
         ("rules/warm_climate/weight,lognormal,2", "which is 0, as its mean"),
@@ -194,9 +175,7 @@ def test_a_distribution_that_cannot_be_right_is_refused(row, expected):
 
 
 def test_a_sampled_input_that_a_rule_reads_is_reported():
-    model, _, _ = sampled(
-        shipped_files() | distributions("sites/tpgpp/flash_point_c,uniform,,,,,,,-30,,60"), 100
-    )
+    model, _, _ = sampled(shipped_files() | distributions("sites/tpgpp/flash_point_c,uniform,,,,,,,-30,,60"), 100)
     assert "decided at its stated value" in findings(model)
 
 
@@ -211,9 +190,7 @@ def test_the_same_seed_gives_the_same_results_on_one_core_two_cores_and_a_cluste
     one = run("one", "--seed", 7, "--workers", 1)
     assert len(one[0]) > 3_000
     assert run("two", "--seed", 7, "--workers", 2) == one
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         assert run("dask", "--seed", 7, "--dask", cluster.scheduler_address) == one
         assert cluster.scheduler.n_tasks == 3  # ten sites to a batch
     assert run("other", "--seed", 8, "--workers", 1) != one
