@@ -14,7 +14,7 @@ _OTHERS = [name for name in TABLES if name not in ("incidents", "sites")]
 
 
 def _input(name: str, description: str, tables: list[str]) -> list[Any]:
-    @dg.asset(name=name, description=description, group_name="study", kinds={"csv"})
+    @dg.asset(name=name, description=description, kinds={"csv"})
     def read(workspace: Workspace) -> dg.MaterializeResult:
         with workspace.run() as run:
             study = run.study

@@ -9,7 +9,7 @@ from pipeline.assets.workspace import Workspace
 PREVIOUS = "previous_database"
 
 
-@dg.asset(deps=["outcomes", "two_tank_failure"], group_name="results")
+@dg.asset(deps=["outcomes", "two_tank_failure"])
 def uncertainty(workspace: Workspace) -> dg.MaterializeResult:
     """Monte Carlo percentiles of every result. Set `samples` in the Launchpad: shift-click Materialize."""
     with workspace.run() as run:
@@ -23,7 +23,7 @@ def uncertainty(workspace: Workspace) -> dg.MaterializeResult:
     return dg.MaterializeResult(metadata=facts)
 
 
-@dg.asset(deps=["outcomes", "two_tank_failure"], group_name="results")
+@dg.asset(deps=["outcomes", "two_tank_failure"])
 def reconciliation(workspace: Workspace) -> dg.MaterializeResult:
     """Whether each figure of published.csv agrees, inherits a difference, or differs."""
     with workspace.run() as run:
@@ -34,7 +34,7 @@ def reconciliation(workspace: Workspace) -> dg.MaterializeResult:
     return dg.MaterializeResult(metadata=counts | metadata.findings(run.model(), "reconciliation") | shown)
 
 
-@dg.asset(deps=[uncertainty, reconciliation], group_name="results", kinds={"duckdb"})
+@dg.asset(deps=[uncertainty, reconciliation], kinds={"duckdb"})
 def database(context: dg.AssetExecutionContext, workspace: Workspace) -> dg.MaterializeResult:
     """Every table with its lineage, in one DuckDB file. It is always made whole, from the study as it is now."""
     with workspace.run() as run:
@@ -50,7 +50,7 @@ def database(context: dg.AssetExecutionContext, workspace: Workspace) -> dg.Mate
     )
 
 
-@dg.asset(deps=[database], group_name="results", kinds={"html"})
+@dg.asset(deps=[database], kinds={"html"})
 def report(workspace: Workspace) -> dg.MaterializeResult:
     """The database as one HTML file beside it, in which every number opens its derivation."""
     from pipeline.report.page import write_report

@@ -7,6 +7,7 @@ tree, with file access switched off. Text is compared after `fold`.
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import duckdb
 import numpy as np
@@ -37,12 +38,12 @@ ColumnName = tuple[str, str]
 
 def snake(text: str) -> str:
     """A header or category in any case or spacing, as we spell it."""
-    return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
+    return re.sub(r"[\W_]+", "_", normalize("NFKC", text).casefold()).strip("_")
 
 
 def fold(text: str) -> str:
     """Text as rules compare it: in lower case, with one underscore between words."""
-    return re.sub(r"(?<=\w)\s*-\s*(?=\w)|\s+", "_", text.strip().casefold())
+    return re.sub(r"(?<=\w)\s*-\s*(?=\w)|\s+", "_", normalize("NFKC", text).strip().casefold())
 
 
 @dataclass(frozen=True)

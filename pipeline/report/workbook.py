@@ -22,8 +22,8 @@ from pipeline.store.flat import load_graph
 
 MOST_SITES = 200
 MOST_ROWS = 1_048_000
-_WIDTH = 24
-_NUMBER = {"num_format": "[=0]0;[<0.001]0.00E+00;General", "align": "right"}
+_WIDTH = 28
+_NUMBER = {"align": "left", "valign": "top"}  # under the start of its header
 _STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 13},
     "note": {"italic": True},
@@ -31,8 +31,9 @@ _STYLES: dict[str, dict[str, Any]] = {
     "about": {"text_wrap": True, "valign": "top", "font_size": 9, "font_color": "#444444", "bg_color": "#F3F6F9"},
     "name": {"bold": True, "bottom": 1, "bg_color": "#DCE6F0", "text_wrap": True},
     "text": {"num_format": "@"},
-    "key": {"align": "left"},
+    "key": _NUMBER,
     "result": _NUMBER,
+    "rounded": _NUMBER | {"num_format": "[=0]0;[<0.001]0.000E+00;0.0###"},
     "input": _NUMBER | {"bg_color": "#FFF8D6", "font_color": "#0000C0", "border": 1, "border_color": "#B8A94C"},
     "fixed": _NUMBER | {"italic": True, "bg_color": "#E8E8E8"},
 }
@@ -136,8 +137,8 @@ class _Writer:
             self._text(sheet, row, 1, f"{'Input' if block.is_input else 'Result'}: {block.meaning}", "prose")
 
     def _header(self, sheet: Any, block: Block) -> None:
-        self._text(sheet, block.top, 0, f"{block.name}: {block.meaning}", "title")
-        self._text(sheet, block.top, 4, _NOTES.get(block.name, ""), "note")
+        title, note = f"{block.name}: {block.meaning}.", f"  {_NOTES.get(block.name, '')}"
+        sheet.write_rich_string(block.top, 0, self.styles["title"], title, self.styles["note"], note)
         formulas = [block.quantities.get(column, (None, []))[1] for column in block.frame]
         for row, (label, part) in enumerate(
             (("Meaning", "meaning"), ("Formula", "expression"), ("Source", "source"), ("Unit", "unit")), block.top + 1
@@ -181,9 +182,10 @@ class _Writer:
             return
         own = np.array([key - step.first])
         inputs = {s: [self.cells[k] for k in links.of(own).keys.tolist()] for s, links in step.operands.items()}
+        style = "fixed" if not inputs else "rounded" if value > 0 and not value.is_integer() else "result"
         try:
             text = excel.formula(step.expression, inputs, sheet.name)
-            sheet.write_formula(row, column, text, self.styles["result" if inputs else "fixed"], value)
+            sheet.write_formula(row, column, text, self.styles[style], value)
         except excel.NoEquivalent:
             sheet.write_number(row, column, value, self.styles["fixed"])
 

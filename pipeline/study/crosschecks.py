@@ -40,7 +40,7 @@ def _sums_to_one(table: InputTable, shares: pd.Series, by: list[str], column: st
 
 def check_sites(sites: InputTable) -> None:
     if not len(sites):
-        sites.problems += [Problem("has no sites", "Add a row for each site.", "sites")] * sites.whole
+        sites.problems += [Problem("has no sites", "Add a row for each.", name) for name in sites.files if sites.whole]
         return
     liquid = sites["state"].isin(["", "liquid"])
     stand_ins = {"tank_diameter_m": "tank_volume_m3", "bund_height_m": "bund_area_m2"}
@@ -60,6 +60,13 @@ def check_sites(sites: InputTable) -> None:
     _together(sites, "latitude_deg", "longitude_deg")
 
 
+def check_totals(table: InputTable) -> None:
+    """A spreadsheet's sum row would count as one more incident or site."""
+    key = table.spec.keys[0]
+    for row in table.frame.index[table[key].str.fullmatch(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt):?")]:
+        table.warnings.append(table.problem(row, key, "counts as a row of data", "If it is a sum, delete it."))
+
+
 def check_assumed(table: InputTable) -> None:
     for text in table["assumed"].unique():
         for name in assumed_columns(text) - set(table.fields):
@@ -73,7 +80,7 @@ def assumed_columns(text: str) -> set[str]:
 
 def check_estimates(estimates: InputTable) -> None:
     if estimates.whole and not len(estimates):
-        estimates.problems.append(Problem("has no estimates", "Add a row, or delete the file.", "estimates"))
+        estimates.problems.append(Problem("has no estimates", "Add a row, or delete the file.", estimates.files[0]))
     for column in ("tank_population", "experience_years"):
         blank = estimates[column].isna() & estimates["tank_years"].isna()
         estimates.refuse(blank, column, "is blank", "Give tank_population and experience_years, or tank_years.")
@@ -129,6 +136,11 @@ def check_aircraft(tables: Tables) -> None:
     _together(approaches, "distance_km", "angle_deg")
     if not (sites.whole and traffic.whole and tables["runways"].whole):
         return
+    named = {snake(airport): airport for airport in sites["airport"].unique()}
+    for airport in set(traffic["airport"]) - set(sites["airport"]):
+        if snake(airport) in named:
+            cure = f"Write it as they do: {named[snake(airport)]!r}."
+            traffic.refuse(traffic["airport"] == airport, "airport", "is spelt otherwise in the sites", cure)
     by_coordinates = approaches["distance_km"].isna() & approaches["angle_deg"].isna()
     located = approaches["site_id"].isin(sites["site_id"][sites["latitude_deg"].notna()])
     cure = "Give distance_km and angle_deg, or give the site latitude_deg, longitude_deg and airport."

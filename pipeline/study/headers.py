@@ -1,7 +1,6 @@
 """Which of a file's headers is which of our columns, and in what unit."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -25,7 +24,7 @@ class Column:
 
 
 def _letters(text: str) -> str:
-    return snake(unicodedata.normalize("NFKC", text)).replace("_", "")
+    return snake(text).replace("_", "")
 
 
 def _split_unit(header: str) -> tuple[str, str]:
@@ -34,7 +33,7 @@ def _split_unit(header: str) -> tuple[str, str]:
         return bracketed[1], bracketed[2].strip()
     if header.endswith("%"):
         return header[:-1], "%"
-    return units.suffix(snake(unicodedata.normalize("NFKC", header)))
+    return units.suffix(snake(header))
 
 
 class Headers:

@@ -111,6 +111,8 @@ def _cross_check(study: Study, pairs: set[tuple[str, str]]) -> None:
                 crosschecks.check_references(table, column, tables[owner][column], f"among the {owner}")
         if table.spec.field("assumed") and table.whole:
             crosschecks.check_assumed(table)
+    crosschecks.check_totals(tables["incidents"])
+    crosschecks.check_totals(tables["sites"])
     check_rules(study.rules, tables)
     crosschecks.check_sites(tables["sites"])
     crosschecks.check_estimates(tables["estimates"])

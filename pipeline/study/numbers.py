@@ -7,7 +7,9 @@ from functools import lru_cache
 
 from pipeline.study.grid import TYPED
 
-_SIGNS = str.maketrans("−–‑\u00a0\u202f\u2009’", "---   '")
+_SIGNS = str.maketrans("−–‑\u00a0\u202f\u2009’", "---   '") | {
+    0xFF00 + n: 0x20 + n for n in range(1, 0x5F)
+}  # full width
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _NUMBER = re.compile(
     r"""(?P<sign>[+-]?) (?P<digits>[0-9.,][0-9.,'\ ]*?)?
@@ -59,7 +61,9 @@ def read_number(text: str, mark: str, delimiter: str) -> Decimal:
     """Raises ValueError with a message and a cure."""
     found = readings(text)
     if not found:
-        raise ValueError("is not a number", "Write the number alone, and put any unit in the header.")
+        raise ValueError(
+            "is not a number", "Write the number alone, with any unit in the header, or leave the cell blank."
+        )
     # Where commas separate cells, the point is the decimal mark unless the file shows otherwise.
     mark = mark or ("." if delimiter == "," and "," not in text else "")
     if mark and mark not in found:

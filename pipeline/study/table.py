@@ -28,6 +28,7 @@ class InputTable:
     warnings: list[Problem] = field(default_factory=list)
     #: False if rows or columns were lost, so that checks against this table would only add noise.
     whole: bool = True
+    files: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -66,6 +67,7 @@ def read_table(
     frames = [empty.astype({"source_file": "str", "source_sheet": "str", "source_line": "int64"})]
     table = InputTable(spec, frames[0], {field.name: field for field in spec.fields})
     for name, content, settings in parts:
+        table.files.append(name)
         try:
             frames.append(_read_file(table, name, content, Headers(spec, settings, extra or {})))
         except InputError as error:

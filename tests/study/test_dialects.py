@@ -88,6 +88,7 @@ def test_a_guessed_code_page_is_reported():
         (["1 250,5", "1\u00a0250"], [1250.5, 1250]),
         (["1'250.5", "−3", "+.5"], [1250.5, -3, 0.5]),
         (["0,125"], [0.125]),
+        (["４３．５"], [43.5]),
     ],
 )
 def test_a_number(texts, expected):
@@ -153,9 +154,9 @@ def test_a_year_that_cannot_be_told_is_refused(text):
 
 
 def test_categories_in_any_case_or_spacing():
-    assert set(cells("mode", "Seam Failure", "SEAM-FAILURE", " seam_failure", "SeamFailure")["mode"]) == {
-        "seam_failure"
-    }
+    assert set(
+        cells("mode", "Seam Failure", "SEAM-FAILURE", " seam_failure", "SeamFailure", "ｓｅａｍ ｆａｉｌｕｒｅ")["mode"]
+    ) == {"seam_failure"}
 
 
 def test_ids_stay_text():

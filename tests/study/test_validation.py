@@ -46,6 +46,7 @@ FAULTS = {
         {"parameters.csv": "name,value\nkept_unzipping,0.95\n"},
         "reference_tests/unzipping/beyond = 1 - kept - walled cannot be -0.09",
     ),
+    "airport_spelling": (site(airport="VHHH") | {"traffic.csv": "airport,year,movements\nvhhh,2020,1\n"}, "'VHHH'"),
     "newer_format": ({"study.toml": "format = 99"}, "Upgrade tankrisk"),
 }
 
@@ -111,3 +112,8 @@ def test_past_a_limit_a_study_is_refused(tmp_path, monkeypatch, limit, size):
     rows = [["incident_id", "year", "cause", *"abcdef"], *([n, 1990, "x" * 300, *"abcdef"] for n in range(40))]
     monkeypatch.setattr(limits, limit, size)
     assert f"the limit of {size} " in folder_faults(write(tmp_path, MINIMAL | {"incidents.csv": to_csv(rows)}))
+
+
+def test_a_sum_row_is_reported():
+    model = compute(MINIMAL | {"incidents.csv": MINIMAL["incidents.csv"] + "Total,,\n"}, "inputs")
+    assert "incidents.csv, line 3, column incident_id: 'Total' counts as a row of data" in findings(model)
