@@ -68,5 +68,6 @@ def place(file: str, sheet: str | None = "", line: int | None = None, column: st
 
 def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """'Did you mean ...? ' for a near miss, else nothing."""
-    close = get_close_matches(word[:200], list(known), 1, cutoff)
-    return f"Did you mean {close[0]!r}? " if close else ""
+    folded = {text.casefold(): text for text in known}
+    close = get_close_matches(word[:200].casefold(), folded, 1, cutoff)
+    return f"Did you mean {folded[close[0]]!r}? " if close else ""

@@ -50,11 +50,24 @@ def check_adoptions(model: Model) -> None:
     if len(idle):
         message = "is not a quantity that this study computes"
         raise InputError(*(adopted.problem(row, "quantity_id", message, _cure(model, row)) for row in idle[:25]))
+    _note_dead_ends(model)
     rows = adopted.frame[["quantity_id", "value", "reason"]].itertuples(index=False)
     model.note(
         "warning",
         [f"{q} is adopted as {ids.show(value)}, in place of {ids.show(replaced[q])}: {why}" for q, value, why in rows],
     )
+
+
+def _note_dead_ends(model: Model) -> None:
+    """A value adopted for a table's copy of a number, or for a leaf, changes no other result."""
+    graph = model.graph
+    stand_ins = [step.keys for step in graph.steps if step.formula.expression == "adopted"]
+    if stand_ins:
+        keys = np.concatenate(stand_ins)
+        for step in graph.steps:
+            for links in step.operands.values():
+                keys = keys[~np.isin(keys, links.keys)]
+        model.note("warning", [f"No other result rests on the adopted {name}." for name in graph.ids(keys)])
 
 
 def _cure(model: Model, row: int) -> str:

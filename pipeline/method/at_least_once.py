@@ -9,7 +9,8 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
 
-from pipeline.provenance.sql import MAX_CHARACTERS
+from pipeline.provenance.expression import parse
+from pipeline.provenance.sql import MAX_CHARACTERS, ExpressionError
 from pipeline.study.trees import Choice, Point, TreeTooLarge
 
 #: The outcomes that lead to a leaf, from the root outwards.
@@ -22,7 +23,12 @@ def product(point: Point) -> str:
 
 
 def at_least_once(leaves: Iterable[Point]) -> str:
-    return _any(_simplest(tuple(leaf.conditions.items()) for leaf in sorted(leaves, key=lambda leaf: leaf.path)))
+    text = _any(_simplest(tuple(leaf.conditions.items()) for leaf in sorted(leaves, key=lambda leaf: leaf.path)))
+    try:
+        parse(f"({text})")  # as it stands where the phenomenon is ruled out
+    except ExpressionError as error:
+        raise TreeTooLarge(f"needs a formula that {error}") from error
+    return text
 
 
 def _simplest(routes: Iterable[Route]) -> tuple[Route, ...]:

@@ -55,7 +55,9 @@ def overtopping(model: Model) -> None:
     )
     table.define("volume_m3", "escaped * contents_m3", "m³", "Volume that escapes", f"{TPGPP} Table 8.9.6")
     table.define("pool_area_m2", "volume_m3 / pool_depth_m", "m²", "Area of the pool outside", f"{TPGPP} Table 8.9.6")
-    table.define("pool_radius_m", "SQRT(pool_area_m2 / PI())", "m", "Radius of that pool", f"{TPGPP} Table 8.9.6")
+    table.define(
+        "pool_radius_m", "SQRT(pool_area_m2 / PI())", "m", "Radius of the pool outside", f"{TPGPP} Table 8.9.6"
+    )
     _mark_extrapolated(table)
     _note_limits(model, table)
 

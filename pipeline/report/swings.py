@@ -20,6 +20,8 @@ def swings(database: Database, graph: Graph, key: int) -> dict[str, tuple[float,
     found = {}
     for own in inputs if graph.values[key] else ():
         formula, value, spread = small.step_of(own).formula, small.values[own], spreads.get(original[own])
+        if not spread and (formula.table == "fills" or formula.column in ("direction_share", "runway_share")):
+            continue  # parts of a whole cannot change one at a time
         ends = [value * (1 - RELATIVE), value * (1 + RELATIVE)] if value else [0, FROM_ZERO]
         low, high = np.clip([spread["p05"], spread["p95"]] if spread else sorted(ends), formula.low, formula.high)
         changes = small.vary({own: np.array([low, high])})[target] / graph.values[key] - 1

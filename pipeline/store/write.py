@@ -21,6 +21,8 @@ from pipeline.store.flat import Symbols, flatten, step_row
 
 #: DuckDB 2's own format does not open in the 1.4 and 1.5 clients that auditors may have.
 _STORAGE = "v1.4.0"
+#: Each table takes whole blocks, which at their usual size would make a small study's file mostly padding.
+_SMALL, _SMALL_BLOCK_BYTES = 100_000, 16_384
 _LINKS_PER_INSERT = 4_000_000
 #: Tables that no quantity vouches for.
 _DIGESTED = ("_names", "_symbols", "_steps", "_cells", "_uncertainty", "_variance")
@@ -40,7 +42,10 @@ class Results:
 
 def write(path: Path, results: Results, history: list[Row]) -> Row:
     """Returns the row of the table `run`."""
-    with duckdb.connect(str(path), config={"storage_compatibility_version": _STORAGE}) as connection:
+    settings: dict[str, Any] = {"storage_compatibility_version": _STORAGE}
+    if len(results.graph) < _SMALL:
+        settings["default_block_size"] = _SMALL_BLOCK_BYTES
+    with duckdb.connect(str(path), config=settings) as connection:
         connection.execute("BEGIN")
         for name, (meaning, columns) in schema.TABLES.items():
             _create(connection, name, meaning, columns)

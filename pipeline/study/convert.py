@@ -70,7 +70,7 @@ class Converter:
         if field.kind == "text":
             return {name: shown}
         if field.kind == "id":
-            return {name: self._each(column, shown, str, "str")}
+            return {name: self._each(column, shown, lambda text: text.replace("\u00a0", " "), "str")}
         if field.kind == "category":
             return {name: self._each(column, shown, lambda text: _category(text, field), "str")}
         data = {f"{name}:text": shown}

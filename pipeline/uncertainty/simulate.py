@@ -27,11 +27,11 @@ class Simulation:
 
 
 def simulate(model: Model, samples: int, seed: int, workers: int = 0, dask: str = "") -> Simulation:
+    if (samples and samples not in SAMPLES) or not 0 <= seed < 2**63:
+        cure = f"Give from {SAMPLES.start} to {SAMPLES.stop - 1:,} samples, and a seed of up to 18 digits."
+        raise refusal(f"Cannot draw {samples:,} samples with the seed {seed}", cure)
     if not samples:
         return Simulation(pd.DataFrame(), pd.DataFrame())
-    if samples not in SAMPLES or not 0 <= seed < 2**63:
-        cure = f"Give from {SAMPLES.start} to {SAMPLES.stop - 1:,} samples, and a seed of 0 or more."
-        raise refusal(f"Cannot draw {samples:,} samples with the seed {seed}", cure)
     plan = Plan(model, samples, seed)
     if not len(plan):
         model.note("warning", "Nothing was sampled: no input has a distribution.")

@@ -177,6 +177,7 @@ DOUBLING = (
         ),
         (own_tree("top,AND,a,,next\nnext,AND,b,,top\n"), "branches.csv, line 2, column leads_to: 'next' makes a cycle"),
         (own_tree("top,AND,a,,drfit\n"), "line 2, column leads_to: 'drfit' is not known. Did you mean 'drift'?"),
+        (own_tree("".join(f"top,AND,b{i},0.01,DP1\n" for i in range(400))), "past the limit of 20,000 characters"),
         (own_tree(DOUBLING), "trees.csv, line 2, column starts_at: 'top' is past the limit of 500 leaves"),
         (
             LEAK | {"critical_events.csv": "site_id,critical_event,per_year\na,CE9,1\n"},
@@ -196,6 +197,7 @@ DOUBLING = (
         "sum_of_parameters",
         "cycle",
         "unknown_node",
+        "formula_size",
         "size",
         "impossible_event",
         "impossible_tree",

@@ -89,3 +89,10 @@ def test_an_adopted_value_that_replaces_nothing_is_refused():
 def test_an_adopted_value_out_of_range_is_refused():
     adopted = "quantity_id,value,reason\novertopping/a/unzipping/1.0/escaped,18.37,r\n"
     assert "line 2, column value: '18.37' is out of range" in refusal(MINIMAL | {"adopted.csv": adopted})
+
+
+def test_an_adopted_value_that_feeds_nothing_is_reported():
+    rows = "two_tank_failure/a/per_year,1,r\novertopping/a/unzipping/1.0/pool_radius_m,1,r\n"
+    rows += "scenarios/a/best/tank_failure/unzipping/0.8/pool_radius_m,1,r\n"
+    found = findings(compute(MINIMAL | {"adopted.csv": "quantity_id,value,reason\n" + rows}))
+    assert found.count("No other result rests on") == found.count("rests on the adopted scenarios/") == 1

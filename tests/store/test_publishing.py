@@ -105,7 +105,7 @@ def test_killed_just_before_each_step_of_the_swap(publisher, results, db, step):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
-@pytest.mark.parametrize("room", [1_000, 300_000, 2_000_000])
+@pytest.mark.parametrize("room", [1_000, 100_000, 1_000_000])
 def test_a_full_disk(publisher, results, db, room):
     _, message = publisher(
         "full", f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))"

@@ -43,7 +43,7 @@ function typeset(term, leaf, outer = 0) {
     case "/": return bracketed(6, element("span", "fraction", element("span", "", part(0)), element("span", "", part(1))));
     case "NEG": return bracketed(4, ["−", part(0, 5)]);
     case "POWER": return [part(0, 7), element("sup", "", part(1))];
-    case "SQRT": return ["√", element("span", "root", part(0))];
+    case "SQRT": return element("span", "root", part(0));
     case "ABS": return ["|", part(0), "|"];
     case "PI": return "π";
     case "IF": return element("span", "cases",
