@@ -62,7 +62,7 @@ def _parser() -> argparse.ArgumentParser:
     own = command("explain", "queries", "show how a number came about")
     own.add_argument("id", metavar="ID", help="such as frequency/paff_final/best/per_tank_year")
     own.add_argument("--depth", type=_count, metavar="N", help="levels of inputs to show (default: all)")
-    own.add_argument("--all", action="store_true", help="show every input of a long sum")
+    own.add_argument("--all", action="store_true", help="leave nothing out of a long sum or list")
     lists = own.add_mutually_exclusive_group()
     lists.add_argument(
         "--assumptions", action="store_true", help="list the assumed and default inputs that it rests on"

@@ -6,10 +6,12 @@ import duckdb
 
 from pipeline.audit import explain as derivations
 from pipeline.audit.lookup import resolve, unknown
-from pipeline.commands.terminal import grid, print_json, say, table
+from pipeline.commands.terminal import grid, print_json, say, shortened, table
 from pipeline.errors import Report
 from pipeline.provenance import ids
 from pipeline.store.database import Database, Row, literal
+
+_MOST_LINES = 100
 
 
 def sql(options: Namespace) -> None:
@@ -38,33 +40,33 @@ def explain(options: Namespace) -> None:
         own = derivations.explain(database, key, 0)
         macro = "assumptions" if options.assumptions else "sensitivity"
         rows = database.rows(f"FROM {macro}({literal(own['quantity_id'])})")
-        spread = database.rows(f"FROM _uncertainty WHERE key = {key}")
+        spreads = database.rows(f"FROM _uncertainty WHERE key = {key}")
     if options.json:
         return print_json(rows)
-    say(f"{own['quantity_id']} = {derivations.with_unit(own['value'], own['unit'])}")
-    if options.assumptions:
-        shown = [
-            {
-                "input": row["quantity_id"],
-                "value": row["text"] if row["value"] is None else derivations.with_unit(row["value"], row["unit"]),
-                "basis": row["basis"],
-                "place": derivations.cell_place(row),
-            }
-            for row in sorted(rows, key=lambda row: (row["basis"], row["quantity_id"]))
-        ]
-        return say(f"It rests on {len(rows):,} assumed and default inputs.", *table(shown))
-    for row in spread:
-        say(
-            ", ".join(
-                f"{name} {ids.show(row[name], 3)} ± {ids.show(row[f'{name}_error'], 1)}"
-                for name in ("mean", "p05", "p50", "p95")
-            )
-        )
-    columns = ("input_id", "value", "basis", "elasticity", "change_per_unit", *["variance_share"] * len(spread))
-    lines = table([{name: row[name] for name in columns} for row in rows], 3)
-    return say(
-        *(lines if options.all else lines[:52]), *["(--all shows the rest)"] * (len(lines) > 52 and not options.all)
-    )
+    lines = _assumptions(rows) if options.assumptions else _ranking(rows, spreads)
+    result = f"{own['quantity_id']} = {derivations.with_unit(own['value'], own['unit'])}"
+    return say(result, *shortened(lines, None if options.all else _MOST_LINES))
+
+
+def _assumptions(rows: list[Row]) -> list[str]:
+    shown = [
+        {
+            "input": row["quantity_id"],
+            "value": row["text"] if row["value"] is None else derivations.with_unit(row["value"], row["unit"]),
+            "basis": row["basis"],
+            "place": derivations.cell_place(row),
+        }
+        for row in sorted(rows, key=lambda row: (row["basis"], row["quantity_id"]))
+    ]
+    return [f"It rests on {len(rows):,} assumed and default inputs.", *table(shown)]
+
+
+def _ranking(rows: list[Row], spreads: list[Row]) -> list[str]:
+    """`spreads` has the result's Monte Carlo summary, if it was sampled."""
+    names = ("mean", "p05", "p50", "p95")
+    summary = [", ".join(f"{n} {ids.show(x[n], 3)} ± {ids.show(x[f'{n}_error'], 1)}" for n in names) for x in spreads]
+    columns = ("input_id", "value", "basis", "elasticity", "change_per_unit", *["variance_share"] * len(spreads))
+    return summary + table([{name: row[name] for name in columns} for row in rows], 3)
 
 
 def impact(options: Namespace) -> None:

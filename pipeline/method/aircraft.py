@@ -6,18 +6,17 @@ PAFF with the traffic of 2040 gets 5.43e-10 impacts a year.
 
 import numpy as np
 
+from pipeline.method.geometry import PATH, approach_geometry
 from pipeline.method.model import Model
-from pipeline.provenance.arrays import NONE, take
+from pipeline.provenance.arrays import NONE
 from pipeline.provenance.table import Table
-from pipeline.study.crosschecks import runway_ends
 
-PATH = ["runway", "direction", "movement"]
 #: A site this far round from the direction of travel lies under the arriving aircraft.
 UNDER_APPROACH_DEG = 150
 
 
 def aircraft(model: Model) -> None:
-    geometry = _geometry(model)
+    geometry = approach_geometry(model)
     sites = _targets(model)
     airports = model.study["sites"]["airport"].take(geometry.frame["_sites"]).array
     paths = model.rows("approach_geometry").assign(airport=airports, _aircraft_sites=geometry.frame["_sites"])
@@ -99,87 +98,6 @@ def _targets(model: Model) -> Table:
     sites.copy("target_area_km2", "sites.target_area_km2", meaning)
     sites.define("target_area_km2", "target_length_m * target_width_m / 1000000", "km²", meaning, "PAFF EIA H3.6.1.7")
     return sites
-
-
-def _geometry(model: Model) -> Table:
-    """R and θ as stated, or else from coordinates: at the arrival threshold, or at the departure end."""
-    meaning = "Where each site lies from each flight path"
-    table = model.table("approach_geometry", meaning, model.rows("approaches"), ["site_id", *PATH])
-    table.copy("distance_km", "approaches.distance_km")
-    table.copy("angle_deg", "approaches.angle_deg")
-
-    ends, landing = runway_ends(model.study.tables), table.where("movement", "landing")
-    row = np.where(table.has("distance_km"), NONE, ends["row"].fillna(NONE).to_numpy(int))
-    at_low_end = (ends["end"] == "le").to_numpy() == landing
-    point, far = {}, {}
-    for axis in ("latitude", "longitude"):
-        low, high = (take(model["runways"][f"{end}_{axis}_deg"], row) for end in ("le", "he"))
-        point[f"end_{axis}"], far[f"far_{axis}"] = (np.where(at_low_end, low, high), np.where(at_low_end, high, low))
-
-    source, airport = "[ours] on the WGS 84 ellipsoid, after PAFF EIA H3.6.1.3", {"airport": table["airport"]}
-    to_site = "(end_latitude, end_longitude, latitude_deg, longitude_deg)"
-    to_far_end = "AZIMUTH_DEG(end_latitude, end_longitude, far_latitude, far_longitude)"
-    meaning = "Direction of travel, clockwise from north"
-    table.define(
-        "heading_deg",
-        f"MOD({to_far_end}, 360)",
-        "°",
-        meaning,
-        source,
-        where=landing,
-        owners=None,
-        evidence=airport,
-        **point,
-        **far,
-    )
-    table.define(
-        "heading_deg",
-        f"{to_far_end} + 180",
-        "°",
-        meaning,
-        source,
-        where=True,
-        owners=None,
-        evidence=airport,
-        **point,
-        **far,
-    )
-    table.define(
-        "bearing_deg",
-        f"MOD(AZIMUTH_DEG{to_site}, 360)",
-        "°",
-        "Direction of the site from the runway's end",
-        source,
-        where=True,
-        owners=None,
-        evidence=airport,
-        **point,
-    )
-    table.define(
-        "distance_km",
-        f"GEODESIC_KM{to_site}",
-        "km",
-        "R: distance from the end of the runway to the site",
-        source,
-        where=True,
-        owners=None,
-        evidence=airport,
-        **point,
-    )
-    theta, meaning = (
-        "ABS(MOD(bearing_deg - heading_deg + 540, 360) - 180)",
-        "θ: angle between the centreline and the site",
-    )
-    table.define(
-        "angle_deg",
-        f"CASE WHEN angle_from_approach_side > 0 THEN 180 - {theta} ELSE {theta} END",
-        "°",
-        meaning,
-        source,
-        where=landing & table.has("bearing_deg"),
-    )
-    table.define("angle_deg", theta, "°", meaning, source)
-    return table
 
 
 def _note_gaps(model: Model, sites: Table, geometry: Table, table: Table) -> None:

@@ -139,17 +139,16 @@ def _verdict_rows(model: Model, rulings: Rulings) -> Table:
     """A row for each site and group, in that order, and then one for each judgement."""
     study = model.study
     ruled = model.rows("sites").merge(model.rows("incident_groups"), "cross").assign(_judgements=NONE)
-    patterns = rulings.outcomes.reshape(len(study.rules), rulings.outcomes[0].size if study.rules else 0)
-    pattern_of, first = combinations(pd.DataFrame(patterns.T)) if study.rules else (None, np.zeros(1, int))
-    words = pd.DataFrame([_in_words(model, patterns[:, i] if study.rules else patterns[:, :0]) for i in first])
-    cell = rulings.class_of[ruled["_sites"]] * len(rulings.first_incident) + ruled["_incident_groups"]
-    for column in ("rules", "undecided", "reason"):
-        texts = pd.Categorical(words.get(column, []))
-        ruled[column] = texts.take(cell * 0 if pattern_of is None else pattern_of[cell])
+    rules, classes, groups = rulings.outcomes.shape
+    patterns = rulings.outcomes.reshape(rules, classes * groups).T
+    pattern_of, first = combinations(pd.DataFrame(patterns))
+    words = pd.DataFrame([_in_words(model, patterns[i]) for i in first], columns=["rules", "undecided", "reason"])
+    own = pattern_of[rulings.class_of[ruled["_sites"]] * groups + ruled["_incident_groups"]]
+    ruled = ruled.assign(**{column: pd.Categorical(texts).take(own) for column, texts in words.items()})
     judged = model.rows("judgements").drop(columns="incident_id")
     judged["_incidents"] = pd.Index(study["incidents"]["incident_id"]).get_indexer(study["judgements"]["incident_id"])
     judged["_incident_groups"] = rulings.group_of[judged["_incidents"]]
-    overruled = ruled.take(judged["_sites"] * len(rulings.first_incident) + judged["_incident_groups"])
+    overruled = ruled.take(judged["_sites"] * groups + judged["_incident_groups"])
     judged = judged.assign(
         incident_group="only_" + study["judgements"]["incident_id"],
         rules=overruled["rules"].array,
@@ -161,14 +160,12 @@ def _verdict_rows(model: Model, rulings: Rulings) -> Table:
     return model.table("verdicts", meaning, frame, ["site_id", "incident_group"])
 
 
-def _in_words(model: Model, outcomes: np.ndarray) -> dict[str, str]:
+def _in_words(model: Model, outcomes: np.ndarray) -> tuple[str, str, str]:
+    """The rules that match, those left undecided, and the reason."""
     rules = model.study["rules"].frame.take([rule.row for rule in model.study.rules])
-    matched, undecided = rules[outcomes.ravel() == YES], rules[outcomes.ravel() == UNDECIDED]
-    return {
-        "rules": ", ".join(matched["rule_id"]),
-        "undecided": ", ".join(undecided["rule_id"]),
-        "reason": ". ".join(matched["reason"].str.rstrip(".")) or "No rule matches",
-    }
+    matched, undecided = rules[outcomes == YES], rules[outcomes == UNDECIDED]
+    reason = ". ".join(matched["reason"].str.rstrip(".")) or "No rule matches"
+    return ", ".join(matched["rule_id"]), ", ".join(undecided["rule_id"]), reason
 
 
 def _evidence(model: Model, rulings: Rulings, chosen: Mask) -> tuple[Evidence, Keys, Keys]:

@@ -7,14 +7,13 @@ The publication covers n = 0 only: adding n, and the upper estimate's floor, are
 import numpy as np
 
 from pipeline.method.applicability import count
+from pipeline.method.intervals import RATE, rate_intervals
 from pipeline.method.model import Model, choices
 from pipeline.method.rulings import in_window
 from pipeline.provenance.arrays import matches
 from pipeline.provenance.ids import FRACTION, YES_NO
 from pipeline.provenance.table import Table
 from pipeline.study.tables import FAILURE_MODES
-
-RATE = "per tank-year"
 
 
 def frequency(model: Model) -> None:
@@ -24,7 +23,7 @@ def frequency(model: Model) -> None:
     table.define("tank_years", "tank_population * experience_years", "tank-years", meaning, source)
     table.copy("tank_years", "estimates.tank_years", meaning)
     _count_within_years(model, table)
-    _rate_intervals(model)
+    rate_intervals(model)  # before C, which sampling can draw from the posterior
 
     meaning = "C: incidents to be expected in that experience"
     table.define(
@@ -91,65 +90,6 @@ def _count_within_years(model: Model, table: Table) -> None:
                 )
         elif blank := int(years.isna().sum()):
             model.note("warning", f"{blank} of the incidents have no year, and count in the {row.estimate} estimate.")
-
-
-def _rate_intervals(model: Model) -> None:
-    """One event in 4.89 years has the exact interval (0.010, 0.97), and the Jeffreys one (0.036, 0.80)."""
-    meaning = "Statistical intervals for the failure frequency, from n and the experience alone"
-    table = model.table("rate_intervals", meaning, model.rows("frequency"), ["site_id", "estimate"])
-    exact, jeffreys = ("[ours] exact Poisson (chi-square) interval", "[ours] Poisson count with the Jeffreys prior")
-    gamma = "[ours] Poisson count with a gamma prior"
-    prior = table.has("prior_shape") & table.has("prior_tank_years")
-    half = table.has("prior_shape") ^ table.has("prior_tank_years")
-    model.note("warning", "The prior is not used: it needs both prior_shape and prior_tank_years.", table, half)
-
-    table.define(
-        "exact_p05",
-        "CASE WHEN applicable > 0 THEN GAMMA_QUANTILE(0.05, applicable) / tank_years ELSE 0 END",
-        RATE,
-        "Lower end of the exact 90% confidence interval",
-        exact,
-    )
-    table.define(
-        "exact_p95",
-        "GAMMA_QUANTILE(0.95, applicable + 1) / tank_years",
-        RATE,
-        "Upper end of the exact 90% confidence interval",
-        exact,
-    )
-    table.define("jeffreys_mean", "(applicable + 0.5) / tank_years", RATE, "Mean of the Jeffreys posterior", jeffreys)
-    for column, level in (("p05", 0.05), ("p95", 0.95)):
-        table.define(
-            f"jeffreys_{column}",
-            f"GAMMA_QUANTILE({level}, applicable + 0.5) / tank_years",
-            RATE,
-            f"{level:.0%} point of the Jeffreys posterior",
-            jeffreys,
-        )
-
-    meaning = "Shape of the posterior: with the study's prior, or else with Jeffreys'"
-    table.define("posterior_shape", "applicable + prior_shape", "incidents", meaning, gamma, where=prior)
-    table.define("posterior_shape", "applicable + 0.5", "incidents", meaning, jeffreys)
-    meaning = "Rate of the posterior: with the study's prior, or else with Jeffreys'"
-    table.define("posterior_tank_years", "tank_years + prior_tank_years", "tank-years", meaning, gamma, where=prior)
-    table.copy("posterior_tank_years", "frequency.tank_years", meaning)
-    table.define(
-        "posterior_mean",
-        "posterior_shape / posterior_tank_years",
-        RATE,
-        "Mean of the posterior, where the study gives a prior",
-        gamma,
-        where=prior,
-    )
-    for column, level in (("p05", 0.05), ("p95", 0.95)):
-        table.define(
-            f"posterior_{column}",
-            f"GAMMA_QUANTILE({level}, posterior_shape) / posterior_tank_years",
-            RATE,
-            f"{level:.0%} point of the posterior, where the study gives a prior",
-            gamma,
-            where=prior,
-        )
 
 
 def _failure_modes(model: Model) -> None:
