@@ -11,6 +11,7 @@ from pipeline.provenance.graph import Links
 from pipeline.provenance.ids import FRACTION, YES_NO
 from pipeline.provenance.names import combinations
 from pipeline.provenance.table import Evidence, Table, grouped
+from pipeline.study.rules import blank_columns
 
 SOURCE = "[ours] after PAFF EIA H3.2.1.1"
 #: Up to this many pairs of site and incident, each pair has quantities of its own.
@@ -197,12 +198,15 @@ def _note_rules(model: Model, rulings: Rulings, is_scope: Mask) -> None:
     in_scope = ~(rulings.outcomes[is_scope] == YES).any(axis=0)
     members = np.bincount(rulings.group_of, minlength=len(rulings.first_incident))
     for rule, outcomes in zip(study.rules, rulings.outcomes, strict=True):
-        open_ = (((outcomes == UNDECIDED) & in_scope) @ members)[rulings.class_of]
-        columns = ", ".join(".".join(column) for column in rule.condition.columns)
+        undecided = (outcomes == UNDECIDED) & in_scope
+        open_ = (undecided @ members)[rulings.class_of]
+        rows = {"site": open_ > 0, "incident": undecided.any(axis=0)[rulings.group_of]}
+        suspects = blank_columns(rule, study.tables, rows) or rule.condition.columns
+        columns = ", ".join(".".join(column) for column in suspects)
         messages = (
             f"The rule {rule.rule_id} cannot be decided for "
             + pd.Series(open_[open_ > 0]).astype("str")
-            + f" of the incidents, and so does not match them. Look for blanks in {columns}."
+            + f" of the incidents, and so does not match them. Look for blank or missing values in {columns}."
         )
         model.note("warning", messages.array, model["sites"], open_ > 0)
         if not (outcomes != NO).any() and not study["rules"].built_in[rule.row]:

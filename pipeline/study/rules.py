@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from pipeline.errors import Problem, suggestion
+from pipeline.provenance.arrays import Mask
 from pipeline.provenance.condition import ColumnName, Condition, Decider
 from pipeline.provenance.sql import ExpressionError
 from pipeline.study import limits, units
@@ -83,6 +84,17 @@ def decider(rules: list[Rule], tables: dict[str, InputTable], rows: int | None =
                 frame[column] = frame[column].mask(frame[column] == "")
         frames[side] = frame
     return Decider(frames)
+
+
+def blank_columns(rule: Rule, tables: dict[str, InputTable], rows: dict[str, Mask]) -> list[ColumnName]:
+    """The columns that the rule reads and that are blank in some of each side's `rows`."""
+
+    def has_blank(side: str, name: str) -> bool:
+        table = tables[SIDES[side]]
+        cells = table[name][rows[side]]
+        return bool((cells == "" if table.fields[name].is_text else cells.isna()).any())
+
+    return [column for column in rule.condition.columns if has_blank(*column)]
 
 
 def check_rules(rules: list[Rule], tables: dict[str, InputTable]) -> None:

@@ -63,6 +63,20 @@ def test_an_undecided_rule_does_not_match_and_raises_a_finding():
     assert "The rule big cannot be decided for 1 of the incidents" in findings(model, "a")
 
 
+@pytest.mark.parametrize(
+    ("when", "columns"),
+    [
+        ("incident.cause = 'flood' AND incident.volume > 0 AND site.warm_climate", "site.warm_climate"),
+        ("incident.roof_type = 'floating' AND site.tank_count > 0", "incident.roof_type"),
+        ("NULLIF(site.tank_count, 2) > incident.year", "incident.year, site.tank_count"),
+    ],
+    ids=["a column that the file lacks", "a blank text", "no blank, so every column"],
+)
+def test_an_undecided_rule_names_the_columns_that_are_blank(when, columns):
+    model = compute(with_rules(f'r,safeguard,"{when}",0,r\n'))
+    assert f"Look for blank or missing values in {columns}." in findings(model, "a")
+
+
 def test_a_rule_that_matches_nothing_is_reported():
     assert "rules.csv, line 2, column rule_id: 'typo' matches nothing" in findings(
         compute(with_rules("typo,safeguard,incident.cause = 'flod',0,r\n"))
