@@ -67,7 +67,7 @@ def fetch(
     used = listed({node[part] for node in nodes.values() for part in ("head", "tail")})
     names = {row["name"]: row["text"] for row in database.rows(f"FROM _names WHERE name IN {used}")}
     inputs = listed(key for key, node in nodes.items() if not steps[node["step"]]["formula"])
-    hashes = {row["name"]: row["sha256"] for row in database.rows("SELECT name, sha256 FROM files")}
+    hashes = database.hashes()
     cells = {row.pop("key"): row for row in database.rows(f"FROM _cells WHERE key IN {inputs}")}
     quantities = {}
     for key, node in nodes.items():

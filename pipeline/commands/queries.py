@@ -40,7 +40,7 @@ def explain(options: Namespace) -> None:
         own = derivations.explain(database, key, 0)
         macro = "assumptions" if options.assumptions else "sensitivity"
         rows = database.rows(f"FROM {macro}({literal(own['quantity_id'])})")
-        spreads = database.rows(f"FROM _uncertainty WHERE key = {key}")
+        spreads = list(database.spreads([key]).values())
     if options.json:
         return print_json(rows)
     lines = _assumptions(rows) if options.assumptions else _ranking(rows, spreads)

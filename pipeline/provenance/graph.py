@@ -4,6 +4,7 @@ A quantity is an integer key. A step applies one formula to a run of consecutive
 only smaller keys, so the order of the steps is an order in which everything can be computed.
 """
 
+from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -152,7 +153,7 @@ class Graph:
         return np.searchsorted([step.first for step in self.steps], keys, "right") - 1
 
     def step_of(self, key: int) -> Step:
-        return self.steps[self.step_numbers(key)]
+        return self.steps[bisect_right(self.steps, key, key=lambda step: step.first) - 1]
 
     def ids(self, keys: Keys) -> list[str]:
         formulas = [self.steps[number].formula for number in self.step_numbers(keys)]

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pipeline.errors import refusal
-from pipeline.store.database import Database
+from pipeline.store.database import Database, is_duckdb
 from pipeline.store.seals import sha256
 
 
@@ -15,13 +15,8 @@ def replacing(path: Path, database: Database) -> Iterator[Path]:
     if path.is_dir():
         raise refusal("is a folder", "Name a file with --out.", path)
     if path.exists():
-        with path.open("rb") as file:
-            is_database = file.read(12)[8:] == b"DUCK"
-        if (
-            is_database
-            or path.name in database.column("SELECT name FROM files")
-            or (sha256(path.read_bytes()) in database.column("SELECT sha256 FROM files"))
-        ):
+        hashes = database.hashes()
+        if is_duckdb(path) or path.name in hashes or sha256(path.read_bytes()) in hashes.values():
             raise refusal("is a database or a file of the study", "Name another file with --out.", path)
     partial = path.with_name(f"{path.name}.partial")
     try:

@@ -56,7 +56,7 @@ class Numbers:
         quantities, links = fetch(
             database, [r["key"] for r in known if r["quantity_id"] in self.linked], None, _MOST_INPUTS
         )
-        spreads = {row["key"]: row for row in database.rows(f"FROM _uncertainty WHERE key IN {listed(quantities)}")}
+        spreads = database.spreads(quantities)
         kinds: dict[tuple[str, ...], int] = {}
         nodes = {}
         for key, own in sorted(quantities.items()):
@@ -75,7 +75,7 @@ class Numbers:
             if key in spreads:
                 node["spread"] = [spreads[key][name] for name in ("mean", "p05", "p50", "p95")]
         described = [_kind(*kind) for kind in kinds]
-        files = {row["name"]: row["sha256"] for row in database.rows("SELECT name, sha256 FROM files")}
+        files = database.hashes()
         data = json.dumps(
             {"nodes": nodes, "kinds": described, "files": files}, separators=(",", ":"), ensure_ascii=False
         )

@@ -67,7 +67,7 @@ class Page:
 
     def overview(self) -> Grid:
         """The sites in the order of their failure frequency, and those asked for wherever they rank."""
-        chosen = "estimate = (SELECT min(estimate) FROM estimates)"
+        chosen = among("estimate", [self.estimate])
         ranked = self.rows(f"""
             SELECT site_id, name, row_number() OVER (ORDER BY per_site_year DESC NULLS LAST, site_id) AS rank
             FROM frequency JOIN sites USING (site_id) WHERE {chosen}

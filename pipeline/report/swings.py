@@ -5,7 +5,7 @@ import numpy as np
 from pipeline.provenance import ids
 from pipeline.provenance.graph import Graph
 from pipeline.report.numbers import typeset
-from pipeline.store.database import Database, listed
+from pipeline.store.database import Database
 
 #: An input without a distribution is varied by this share of itself, and one at zero by this much.
 RELATIVE, FROM_ZERO = 0.2, 0.1
@@ -16,7 +16,7 @@ def swings(database: Database, graph: Graph, key: int) -> dict[str, tuple[float,
     small, original = graph.adjustable(key)
     [target] = np.flatnonzero(original == key)
     inputs = small.inputs
-    spreads = {row["key"]: row for row in database.rows(f"FROM _uncertainty WHERE key IN {listed(original[inputs])}")}
+    spreads = database.spreads(original[inputs])
     found = {}
     for own in inputs if graph.values[key] else ():
         formula, value, spread = small.step_of(own).formula, small.values[own], spreads.get(original[own])

@@ -13,7 +13,7 @@ from xlsxwriter.exceptions import FileCreateError
 from pipeline.errors import refusal
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import NONE
-from pipeline.provenance.graph import Formula, Step
+from pipeline.provenance.graph import Formula
 from pipeline.report import excel
 from pipeline.report.layout import Block, lay_out
 from pipeline.report.selection import among
@@ -67,7 +67,6 @@ class _Writer:
             raise refusal("The study has more rows than a sheet holds", "Choose fewer sites, or use: export csv")
         self.styles = {name: book.add_format(style) for name, style in _STYLES.items()}
         self.operands = self.graph.mask(np.concatenate([x.keys for s in self.graph.steps for x in s.operands.values()]))
-        self.firsts = np.array([step.first for step in self.graph.steps])
 
     def write(self) -> None:
         self._read_me(self.book.add_worksheet("Read me"))
@@ -159,10 +158,7 @@ class _Writer:
             for column, part in enumerate(("unit", "meaning"), width):
                 self._text(sheet, block.first_row - 1, column, part, "name")
                 for row, key in enumerate(keys, block.first_row):
-                    self._text(sheet, row, column, getattr(self._step(key).formula, part))
-
-    def _step(self, key: int) -> Step:
-        return self.graph.steps[np.searchsorted(self.firsts, key, "right") - 1]
+                    self._text(sheet, row, column, getattr(self.graph.step_of(key).formula, part))
 
     def _rows(self, sheet: Any, block: Block) -> None:
         for column, name in enumerate(block.frame):
@@ -175,7 +171,7 @@ class _Writer:
                     self._plain(sheet, row, column, cell, "key")
 
     def _quantity(self, sheet: Any, row: int, column: int, key: int) -> None:
-        step, value = self._step(key), float(self.graph.values[key])
+        step, value = self.graph.step_of(key), float(self.graph.values[key])
         if not step.formula.expression:
             live = self.operands[key] and step.formula.column != "record" and step.formula.table != "runways"
             sheet.write_number(row, column, value, self.styles["input" if live else "fixed"])

@@ -32,6 +32,11 @@ def listed(keys: Iterable[int]) -> str:
     return f"({', '.join(str(int(key)) for key in keys) or 'NULL'})"
 
 
+def is_duckdb(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(12)[8:] == b"DUCK"
+
+
 def in_use(path: Path, error: Exception) -> Exception:
     cure = "Close the SQL client or other program that has it open, and try again."
     return refusal(f"is open in another program ({str(error).splitlines()[0]})", cure, path)
@@ -44,9 +49,8 @@ class Database:
         if not path.exists():
             raise refusal("does not exist", "Make it with: tankrisk run. Or name another with --db.", path)
         try:
-            with path.open("rb") as file:
-                if file.read(12)[8:] != b"DUCK":
-                    raise foreign
+            if not is_duckdb(path):
+                raise foreign
             self.connection = duckdb.connect(str(path.absolute()), read_only=True, config=_SANDBOX)
         except IsADirectoryError as error:
             raise foreign from error
@@ -88,6 +92,14 @@ class Database:
 
     def files(self) -> dict[str, bytes]:
         return {row["name"]: row["content"] for row in self.rows("FROM files ORDER BY name")}
+
+    def hashes(self) -> dict[str, str]:
+        """The stored SHA-256 of each file."""
+        return {row["name"]: row["sha256"] for row in self.rows("SELECT name, sha256 FROM files")}
+
+    def spreads(self, keys: Iterable[int]) -> dict[int, Row]:
+        """The Monte Carlo summary of each of these quantities that has one."""
+        return {row["key"]: row for row in self.rows(f"FROM _uncertainty WHERE key IN {listed(keys)}")}
 
     def find(self, quantity_id: str) -> int | None:
         """A quantity's key, found without spelling out any other id."""

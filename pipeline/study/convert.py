@@ -18,7 +18,7 @@ from pipeline.provenance.condition import snake
 from pipeline.provenance.ids import FRACTION
 from pipeline.study import numbers, units, years
 from pipeline.study.grid import TYPED, Grid
-from pipeline.study.headers import Column
+from pipeline.study.headers import Column, letters
 from pipeline.study.settings import FileSettings
 from pipeline.study.spec import NUMERIC, Field, TableSpec
 
@@ -189,5 +189,5 @@ def _flag(text: str) -> float:
 
 
 def _category(text: str, field: Field) -> str:
-    choices = {snake(choice).replace("_", ""): choice for choice in field.choices}
-    return choices.get(snake(text).replace("_", "")) or snake(text) or text
+    choices = {letters(choice): choice for choice in field.choices}
+    return choices.get(letters(text)) or snake(text) or text

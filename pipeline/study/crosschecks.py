@@ -158,11 +158,9 @@ def check_aircraft(tables: Tables) -> None:
 def check_trees(tables: Tables, nodes: dict[str, trees.Node], pairs: set[tuple[str, str]]) -> None:
     """`pairs` are the states and events that can go together."""
     starts, events, barriers = tables["trees"], tables["critical_events"], tables["barriers"]
+    starts.refuse(starts["starts_at"].isin(trees.ENDS), "starts_at", "is an end", "Name a node.")
     for row in range(len(starts)):
         trees.check_target(starts, row, "starts_at", nodes)
-        starts.refuse(
-            starts["starts_at"].isin(trees.ENDS) & (starts.frame.index == row), "starts_at", "is an end", "Name a node."
-        )
         try:
             if starts["starts_at"][row] in nodes and not tables["branches"].problems:
                 trees.unfold(nodes, starts["starts_at"][row])

@@ -23,7 +23,8 @@ class Column:
     unit_position: int | None = None
 
 
-def _letters(text: str) -> str:
+def letters(text: str) -> str:
+    """What is left of a name when its case and spacing do not matter."""
     return snake(text).replace("_", "")
 
 
@@ -41,23 +42,23 @@ class Headers:
         """`extra` types the columns that are not ours but that rules read."""
         self.spec, self.settings, self.extra = spec, settings, extra
         own = [field for field in (*spec.fields, *extra.values()) if field.name not in settings.columns]
-        self._whole = {_letters(field.name): field for field in own}
-        self._stems = {_letters(units.suffix(f.name)[0]): f for f in own if f.kind in NUMERIC}
-        self._mapped = {_letters(mapping.column) for mapping in settings.columns.values()}
+        self._whole = {letters(field.name): field for field in own}
+        self._stems = {letters(units.suffix(f.name)[0]): f for f in own if f.kind in NUMERIC}
+        self._mapped = {letters(mapping.column) for mapping in settings.columns.values()}
 
     def score(self, cells: Sequence[str]) -> int:
-        named = {_letters(cell) for cell in cells if len(cell) < 200}
+        named = {letters(cell) for cell in cells if len(cell) < 200}
         ours = {match[0].name for cell in cells if len(cell) < 200 and (match := self._match(cell.strip()))}
         return len(ours) + len(named & self._mapped)
 
     def _match(self, header: str) -> tuple[Field, str] | None:
         stem, unit = _split_unit(header)
-        numeric = self._stems.get(_letters(stem)) or self._whole.get(_letters(stem))
+        numeric = self._stems.get(letters(stem)) or self._whole.get(letters(stem))
         if unit and numeric and numeric.kind in NUMERIC and (units.known(unit) or header[-1] in ")]"):
             return numeric, unit
-        if field := self._whole.get(_letters(header)):
+        if field := self._whole.get(letters(header)):
             return field, units.suffix(field.name)[1]
-        field = self._stems.get(_letters(header))
+        field = self._stems.get(letters(header))
         return (field, "") if field else None
 
     def columns(self, grid: Grid) -> dict[str, Column]:
@@ -108,7 +109,7 @@ class Headers:
 
     def _position(self, grid: Grid, header: str) -> int | None:
         positions = [i for i, text in enumerate(grid.header) if text == header] or [
-            i for i, text in enumerate(grid.header) if _letters(text) == _letters(header)
+            i for i, text in enumerate(grid.header) if letters(text) == letters(header)
         ]
         if len(positions) == 1:
             return positions[0]
