@@ -14,9 +14,10 @@ import pytest
 from pipeline.assets.run import Run
 from pipeline.cli import main
 from pipeline.errors import InputError
+from pipeline.files.reader import BUILT_IN
 from pipeline.method import stages
 from pipeline.method.model import Model
-from pipeline.study.folder import BUILT_IN, Snapshot
+from pipeline.study.folder import Snapshot
 from pipeline.study.load import load_study
 
 ROOT = Path(__file__).parents[1]

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.study.settings import FileSettings, read_settings
+from pipeline.files.settings import FileSettings
+from pipeline.study.settings import read_settings
 from pipeline.study.tables import TABLES
 from support import ROOT, cli, query
 

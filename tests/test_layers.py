@@ -2,7 +2,19 @@ import re
 
 from support import ROOT
 
-LAYERS = ["commands", "assets", "report", "audit", "uncertainty", "method", "store", "study", "provenance"]
+LAYERS = [
+    "commands",
+    "assets",
+    "report",
+    "audit",
+    "uncertainty",
+    "method",
+    "store",
+    "study",
+    "engine",
+    "files",
+    "provenance",
+]
 
 
 def test_a_package_imports_only_from_those_below_it_and_only_two_know_dagster():

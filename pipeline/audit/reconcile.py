@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.files.reader import InputTable
 from pipeline.provenance.graph import Graph
 from pipeline.provenance.output import Output
-from pipeline.study.table import InputTable
 
 _ID = {
     "quantity_id": ("VARCHAR", "The quantity that the document prints"),

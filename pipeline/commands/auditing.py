@@ -79,10 +79,10 @@ def reconcile(options: Namespace) -> int:
 
 def _reconcile_file(database: Database, path: Path) -> list[list[Row]]:
     from pipeline.audit import reconcile as figures
+    from pipeline.files.reader import read_table
+    from pipeline.files.settings import FileSettings
     from pipeline.store.flat import load_graph
     from pipeline.study.schema import validate
-    from pipeline.study.settings import FileSettings
-    from pipeline.study.table import read_table
     from pipeline.study.tables import TABLES
 
     published = read_table(TABLES["published"], [(path.name, path.read_bytes(), FileSettings())])

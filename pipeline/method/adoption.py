@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from pipeline.errors import InputError, suggestion
+from pipeline.files import units
+from pipeline.files.spec import range_in_words
 from pipeline.method.model import Model
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import Keys
 from pipeline.provenance.graph import Formula
 from pipeline.provenance.table import Adoptions
-from pipeline.study import units
-from pipeline.study.spec import range_in_words
 
 
 def offer_adoptions(model: Model) -> None:

@@ -7,17 +7,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipeline.files import units
+from pipeline.files.reader import InputTable
+from pipeline.files.spec import Field
 from pipeline.method.model import Model
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import Keys, Mask, nothing, scatter
 from pipeline.provenance.graph import Formula
 from pipeline.provenance.output import as_arrow
 from pipeline.provenance.table import Table
-from pipeline.study import units
 from pipeline.study.crosschecks import assumed_columns
 from pipeline.study.rules import SIDES
-from pipeline.study.spec import Field
-from pipeline.study.table import InputTable
 
 
 def read_inputs(model: Model) -> None:
@@ -38,6 +38,7 @@ def read_inputs(model: Model) -> None:
             if not field.is_text or selects or field.name == "when" or (name, field.name) in read:
                 cells.add(field)
         model.note("warning", [str(problem) for problem in source.warnings])
+        model.note("info", [str(problem) for problem in source.notes])
         if name not in ("parameters", "trees", "branches") and source.built_in.any():
             model.note("info", f"The built-in {name.replace('_', ' ')} apply, as the study gives none in their place.")
     model.note("warning", [f"{name} is no part of the study, and was not read." for name in study.snapshot.ignored])

@@ -6,10 +6,10 @@ from pathlib import Path, PureWindowsPath
 import pyarrow.csv
 
 from pipeline.errors import refusal
+from pipeline.files.reader import BUILT_IN
 from pipeline.report.destination import empty_folder
 from pipeline.store.database import Database, quoted
 from pipeline.store.seals import sha256
-from pipeline.study.folder import BUILT_IN
 
 _EXCEL_ROWS = 1_048_576
 #: Views whose size grows far faster than the results', with the number of their rows.

@@ -1,1 +1,1 @@
-"""Reads a study folder and validates it."""
+"""What the tables of a study are, and the checks within and between them."""

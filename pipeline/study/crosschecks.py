@@ -6,14 +6,41 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import Problem, suggestion
+from pipeline.files import units
+from pipeline.files.reader import InputTable
+from pipeline.files.spec import range_in_words
 from pipeline.provenance.condition import snake
-from pipeline.study import trees, units
-from pipeline.study.spec import range_in_words
-from pipeline.study.table import InputTable
+from pipeline.study import trees
+from pipeline.study.rules import Rule, check_rules
 from pipeline.study.tables import DISTRIBUTIONS
 
 Tables = dict[str, InputTable]
 SHARE_TOLERANCE = 1e-3
+
+
+def cross_check(
+    tables: Tables,
+    rules: list[Rule],
+    nodes: dict[str, trees.Node],
+    catalogue: pd.DataFrame,
+    pairs: set[tuple[str, str]],
+) -> None:
+    for name, table in tables.items():
+        for column, owner in (("site_id", "sites"), ("incident_id", "incidents")):
+            if name != owner and table.spec.field(column) and tables[owner].whole:
+                check_references(table, column, tables[owner][column], f"among the {owner}")
+        if table.spec.field("assumed") and table.whole:
+            check_assumed(table)
+    check_totals(tables["incidents"])
+    check_totals(tables["sites"])
+    check_rules(rules, tables)
+    check_sites(tables["sites"])
+    check_estimates(tables["estimates"])
+    check_parameters(tables["parameters"], catalogue)
+    check_fills(tables["fills"])
+    check_aircraft(tables)
+    check_trees(tables, nodes, pairs)
+    check_distributions(tables["distributions"])
 
 
 def check_references(table: InputTable, column: str, known: pd.Series | list[str], what: str) -> None:

@@ -4,14 +4,13 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from pipeline.errors import InputError, Problem, refusal, suggestion
+from pipeline.files.reader import BUILT_IN, SUFFIXES, UNREADABLE_SUFFIXES
+from pipeline.files.settings import FileSettings
 from pipeline.provenance.condition import snake
 from pipeline.study import limits
-from pipeline.study.settings import FILE, FileSettings, read_settings
+from pipeline.study.settings import FILE, read_settings
 from pipeline.study.tables import TABLES
 
-BUILT_IN = "built-in/"
-SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm")
-_UNREADABLE_SUFFIXES = (".xls", ".xlsb", ".ods", ".txt")
 _PACKAGE = Path(__file__).parents[1]
 
 
@@ -66,7 +65,7 @@ def read_folder(folder: Path) -> Snapshot:
         except InputError as error:
             snapshot.problems += error.problems
     for name in present:
-        if name not in wanted and name.lower().endswith(SUFFIXES + _UNREADABLE_SUFFIXES):
+        if name not in wanted and name.lower().endswith(SUFFIXES + UNREADABLE_SUFFIXES):
             stem = snake(name.partition(".")[0])
             if hint := suggestion(stem, absent, 0.85):
                 cure = f"{hint}Save it under that name as .csv or .xlsx, or move it out of the study."

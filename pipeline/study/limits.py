@@ -1,13 +1,7 @@
 """Sizes past which a study is refused at once. docs/file-formats.md lists them."""
 
 FILE_BYTES = 1_000_000_000
-UNPACKED_WORKBOOK_BYTES = 4_000_000_000
 SETTINGS_BYTES = 1_000_000
-ROWS = 5_000_000
-COLUMNS = 5_000
-CELL_CHARACTERS = 100_000
-#: The header has to be among this many first rows.
-HEADER_ROWS = 100
 RULES = 1_000
 #: Sites times groups of incidents that the rules tell apart.
 VERDICTS = 5_000_000

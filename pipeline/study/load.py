@@ -6,15 +6,16 @@ from math import inf
 import pandas as pd
 
 from pipeline.errors import InputError, Problem
+from pipeline.files.reader import BUILT_IN, InputTable, read_table
+from pipeline.files.settings import FileSettings
+from pipeline.files.spec import Field, TableSpec
 from pipeline.provenance.ids import FRACTION
 from pipeline.study import crosschecks
-from pipeline.study.folder import BUILT_IN, Snapshot, file_name, named_for
-from pipeline.study.rules import Rule, check_rules, own_columns, parse_rules
+from pipeline.study.folder import Snapshot, file_name, named_for
+from pipeline.study.rules import Rule, own_columns, parse_rules
 from pipeline.study.schema import validate
 from pipeline.study.settings import FILE as SETTINGS_FILE
-from pipeline.study.settings import FileSettings, Settings, read_settings
-from pipeline.study.spec import Field, TableSpec
-from pipeline.study.table import InputTable, read_table
+from pipeline.study.settings import Settings, read_settings
 from pipeline.study.tables import PARAMETER_CATALOGUE, TABLES
 from pipeline.study.trees import Node, read_nodes
 
@@ -70,7 +71,9 @@ def load_study(snapshot: Snapshot) -> Study:
         validate(table)
     nodes = read_nodes(tables["branches"])
     study = Study(snapshot, settings, tables, rules, nodes, _catalogue(snapshot, tables["branches"]))
-    _cross_check(study, set(zip(pairs["state"], pairs["critical_event"], strict=True)))
+    crosschecks.cross_check(
+        tables, rules, nodes, study.catalogue, set(zip(pairs["state"], pairs["critical_event"], strict=True))
+    )
     return study
 
 
@@ -101,23 +104,3 @@ def _catalogue(snapshot: Snapshot, branches: InputTable) -> pd.DataFrame:
     for own in sorted(set(branches["probability_name"]) - set(catalogue.index) - {"", "else"}):
         catalogue.loc[own] = (FRACTION, 0.0, 1.0, "A probability in the study's own event trees")
     return catalogue
-
-
-def _cross_check(study: Study, pairs: set[tuple[str, str]]) -> None:
-    tables = study.tables
-    for name, table in tables.items():
-        for column, owner in (("site_id", "sites"), ("incident_id", "incidents")):
-            if name != owner and table.spec.field(column) and tables[owner].whole:
-                crosschecks.check_references(table, column, tables[owner][column], f"among the {owner}")
-        if table.spec.field("assumed") and table.whole:
-            crosschecks.check_assumed(table)
-    crosschecks.check_totals(tables["incidents"])
-    crosschecks.check_totals(tables["sites"])
-    check_rules(study.rules, tables)
-    crosschecks.check_sites(tables["sites"])
-    crosschecks.check_estimates(tables["estimates"])
-    crosschecks.check_parameters(tables["parameters"], study.catalogue)
-    crosschecks.check_fills(tables["fills"])
-    crosschecks.check_aircraft(tables)
-    crosschecks.check_trees(tables, study.nodes, pairs)
-    crosschecks.check_distributions(tables["distributions"])

@@ -6,14 +6,15 @@ from typing import cast
 import numpy as np
 
 from pipeline.errors import Problem, suggestion
+from pipeline.files import units
+from pipeline.files.convert import FLAGS
+from pipeline.files.headers import RESERVED
+from pipeline.files.reader import InputTable
+from pipeline.files.spec import Field, Kind
 from pipeline.provenance.arrays import Mask
 from pipeline.provenance.condition import ColumnName, Condition, Decider
 from pipeline.provenance.sql import ExpressionError
-from pipeline.study import limits, units
-from pipeline.study.convert import FLAGS
-from pipeline.study.headers import RESERVED
-from pipeline.study.spec import Field, Kind
-from pipeline.study.table import InputTable
+from pipeline.study import limits
 from pipeline.study.tables import TABLES
 
 SIDES = {"site": "sites", "incident": "incidents"}

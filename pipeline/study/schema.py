@@ -6,9 +6,9 @@ import pandera.pandas as pa
 from pandera.errors import SchemaErrors
 
 from pipeline.errors import place, suggestion
+from pipeline.files.reader import InputTable
+from pipeline.files.spec import Field, TableSpec, range_in_words
 from pipeline.provenance.ids import FRACTION
-from pipeline.study.spec import Field, TableSpec, range_in_words
-from pipeline.study.table import InputTable
 
 _REPORTED_PER_CHECK = 100
 

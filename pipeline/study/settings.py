@@ -2,56 +2,22 @@
 
 import re
 import tomllib
-from typing import Any, Literal
+from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
+from pydantic import Field, ValidationError
 
 from pipeline.errors import InputError, Problem, refusal, suggestion
-from pipeline.provenance.condition import snake
+from pipeline.files.settings import ColumnMapping, FileSettings, Strict
 from pipeline.study.tables import TABLES
 
 FILE = "study.toml"
 FORMAT = 1
 
 
-class _Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class ColumnMapping(_Strict):
-    column: str
-    unit: str = ""
-    unit_column: str = ""
-
-
-class FileSettings(_Strict):
-    """How to read one file of a table."""
-
-    file: str = ""
-    sheet: str = ""
-    encoding: str = ""
-    delimiter: Literal["", ",", ";", "\t", "|"] = ""
-    decimal: Literal["", ".", ","] = ""
-    date_order: Literal["", "year_first", "year_last"] = ""
-    two_digit_years_from: int | None = None
-    null: list[str] = []
-    id_from_line: bool = False
-    source: str = ""
-    columns: dict[str, ColumnMapping] = {}
-    values: dict[str, dict[str, str]] = {}
-
-    @field_validator("columns", mode="before")
-    @classmethod
-    def _spell_out(cls, columns: Any) -> Any:
-        if not isinstance(columns, dict):
-            return columns
-        return {snake(ours): {"column": x} if isinstance(x, str) else x for ours, x in columns.items()}
-
-
-class Settings(_Strict):
+class Settings(Strict):
     format: int = FORMAT
     title: str = "Tank farm risk study"
-    tables: dict[str, list[FileSettings]] = {}
+    tables: dict[str, list[FileSettings]] = Field(default_factory=dict)
 
 
 def read_settings(content: bytes | None) -> Settings:

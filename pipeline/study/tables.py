@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from pipeline.files.spec import Field, TableSpec
 from pipeline.provenance.ids import FRACTION, YES_NO
-from pipeline.study.spec import Field, TableSpec
 
 STATES = ("liquid", "gas", "two_phase", "solid")
 ESTIMATES = ("lower", "best", "upper")

@@ -7,8 +7,8 @@ from graphlib import CycleError, TopologicalSorter
 from zlib import crc32
 
 from pipeline.errors import suggestion
+from pipeline.files.reader import InputTable
 from pipeline.study import limits
-from pipeline.study.table import InputTable
 from pipeline.study.tables import PHENOMENA
 
 SAFE = "safe"

@@ -8,8 +8,8 @@ from statistics import NormalDist
 import numpy as np
 
 from pipeline.errors import InputError, Problem
+from pipeline.files.spec import range_in_words
 from pipeline.provenance.arrays import Values
-from pipeline.study.spec import range_in_words
 
 _Z95 = NormalDist().inv_cdf(0.95)
 _MOST_REDRAWS = 200

@@ -1,6 +1,7 @@
 import pytest
 
 from pipeline.errors import InputError
+from pipeline.files import limits as file_limits
 from pipeline.study import limits
 from pipeline.study.folder import read_folder
 from pipeline.study.load import load_study
@@ -110,7 +111,7 @@ def test_700_columns_are_kept():
 )
 def test_past_a_limit_a_study_is_refused(tmp_path, monkeypatch, limit, size):
     rows = [["incident_id", "year", "cause", *"abcdef"], *([n, 1990, "x" * 300, *"abcdef"] for n in range(40))]
-    monkeypatch.setattr(limits, limit, size)
+    monkeypatch.setattr(limits if hasattr(limits, limit) else file_limits, limit, size)
     assert f"the limit of {size} " in folder_faults(write(tmp_path, MINIMAL | {"incidents.csv": to_csv(rows)}))
 
 

@@ -15,10 +15,10 @@ from openpyxl import load_workbook
 from openpyxl.utils import range_boundaries
 
 from pipeline.errors import InputError, refusal, suggestion
+from pipeline.files import limits
+from pipeline.files.grid import TYPED, Grid, Row, Score, find_header
+from pipeline.files.settings import FileSettings
 from pipeline.provenance.condition import snake
-from pipeline.study import limits
-from pipeline.study.grid import TYPED, Grid, Row, Score, find_header
-from pipeline.study.settings import FileSettings
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, LookupError, SyntaxError, ValueError, TypeError, OSError, EOFError)
 #: Stands for a formula that was saved without its result.

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import suggestion
+from pipeline.files import numbers, units, years
+from pipeline.files.grid import TYPED, Grid
+from pipeline.files.headers import Column, letters
+from pipeline.files.settings import FileSettings
+from pipeline.files.spec import NUMERIC, Field, TableSpec
 from pipeline.provenance.condition import snake
 from pipeline.provenance.ids import FRACTION
-from pipeline.study import numbers, units, years
-from pipeline.study.grid import TYPED, Grid
-from pipeline.study.headers import Column, letters
-from pipeline.study.settings import FileSettings
-from pipeline.study.spec import NUMERIC, Field, TableSpec
 
 _YES = "yes y true t 1 1.0 x ja j oui si sí sim wahr vrai verdadero vero waar ✓"
 _NO = "no n false f 0 0.0 nein nee non não nao falsch faux falso onwaar"

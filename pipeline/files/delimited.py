@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterator
 
 from pipeline.errors import InputError, refusal
-from pipeline.study import limits
-from pipeline.study.grid import Grid, Row, Score, find_header
-from pipeline.study.settings import FileSettings
+from pipeline.files import limits
+from pipeline.files.grid import Grid, Row, Score, find_header
+from pipeline.files.settings import FileSettings
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal
 
-Kind = Literal["id", "text", "category", "flag", "number", "integer", "year", "printed", "number_or_name"]
+Kind = Literal["id", "text", "category", "flag", "number", "integer", "year", "printed", "number_or_name", "date"]
 NUMERIC = ("number", "integer", "printed", "number_or_name")
 
 

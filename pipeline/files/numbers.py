@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from functools import lru_cache
 
-from pipeline.study.grid import TYPED
+from pipeline.files.grid import TYPED
 
 _SIGNS = str.maketrans("−–‑\u00a0\u202f\u2009’", "---   '") | {
     0xFF00 + n: 0x20 + n for n in range(1, 0x5F)

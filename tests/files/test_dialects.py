@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.study.settings import FileSettings
-from pipeline.study.spec import Field, TableSpec
-from pipeline.study.table import read_table
+from pipeline.files.reader import read_table
+from pipeline.files.settings import FileSettings
+from pipeline.files.spec import Field, TableSpec
 from support import to_csv
 
 SPEC = TableSpec("things", "", ("thing_id",), (

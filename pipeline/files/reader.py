@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError, Problem, refusal
-from pipeline.study.convert import Converter
-from pipeline.study.delimited import read_delimited
-from pipeline.study.folder import BUILT_IN
-from pipeline.study.headers import Headers
-from pipeline.study.settings import FileSettings
-from pipeline.study.spec import Field, TableSpec
+from pipeline.files.convert import Converter
+from pipeline.files.delimited import read_delimited
+from pipeline.files.headers import Headers
+from pipeline.files.settings import FileSettings
+from pipeline.files.spec import Field, TableSpec
 
+#: Begins the name of a file that comes with the program.
+BUILT_IN = "built-in/"
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm")
+UNREADABLE_SUFFIXES = (".xls", ".xlsb", ".ods", ".txt")
 _REPORTED_PER_CHECK = 100
 
 
@@ -26,6 +29,8 @@ class InputTable:
     fields: dict[str, Field]
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
+    #: What was read leniently, and needs no action.
+    notes: list[Problem] = field(default_factory=list)
     #: False if rows or columns were lost, so that checks against this table would only add noise.
     whole: bool = True
     files: list[str] = field(default_factory=list)
@@ -92,7 +97,7 @@ def _read_file(table: InputTable, name: str, content: bytes, headers: Headers) -
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise refusal("is an old or password-protected Excel file", "Save it as .xlsx or CSV.", name)
     if content.startswith(b"PK\x03\x04") or name.lower().endswith((".xlsx", ".xlsm")):
-        from pipeline.study.workbook import read_workbook
+        from pipeline.files.workbook import read_workbook
 
         grid = read_workbook(name, content, headers.settings, headers.score, table.spec.name)
     else:

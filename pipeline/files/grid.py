@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.errors import InputError, Problem
-from pipeline.study import limits
+from pipeline.files import limits
 
 #: Marks a cell that a workbook holds as a number, so that no decimal mark has to be inferred for it.
 TYPED = "\ue000"

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from pipeline.study.grid import TYPED
+from pipeline.files.grid import TYPED
 
 #: As in Excel, 30 is 1930 and 29 is 2029.
 TWO_DIGIT_YEARS_FROM = 1930

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from pipeline.errors import suggestion
+from pipeline.files import units
+from pipeline.files.grid import Grid
+from pipeline.files.settings import FileSettings
+from pipeline.files.spec import NUMERIC, Field, TableSpec
 from pipeline.provenance.condition import snake
-from pipeline.study import units
-from pipeline.study.grid import Grid
-from pipeline.study.settings import FileSettings
-from pipeline.study.spec import NUMERIC, Field, TableSpec
 
 #: Columns that we add to a table. A file's own column of such a name gets its position as a suffix.
 RESERVED = ("source_file", "source_sheet", "source_line", "record")

@@ -1,0 +1,1 @@
+"""Turns any CSV file or workbook into typed cells. Knows nothing about tanks."""
