@@ -13,6 +13,10 @@ from pipeline.store.database import Database, Row, listed
 MOST_INPUTS = 20
 #: Evidence of how incidents and trees were put together, which is shown only when all is asked for.
 _BULKY = ("cell", "grouped_by", "branch")
+# Patterns, and not the parser, which would take as long to import as all the rest takes to run.
+_NAME = r'(?:[^\W\d]\w*+|"[^"]*")'
+_SYMBOL = re.compile(rf"(?<![\w.])({_NAME})(?:\s*\.\s*({_NAME}))?+(?!\s*\()")
+_AGGREGATE = re.compile(r"\s*(SUM|MIN|MAX)\s*\(\s*(.*?)\s*\)\s*", re.IGNORECASE | re.DOTALL)
 
 
 def explain(
@@ -94,13 +98,17 @@ def _numbers(formula: str, links: list[Row], quantities: dict[int, Row]) -> str:
             values.setdefault(link["symbol"], []).append(f"({text})" if text.startswith("-") else text)
 
     def filled(text: str, term: int) -> str:
-        return re.sub(r"\b[a-z_]\w*", lambda word: values[word[0]][term] if word[0] in values else word[0], text)
+        def number(match: re.Match[str]) -> str:
+            symbol = ".".join(part.strip('"') for part in match.groups() if part)
+            return values[symbol][term] if symbol in values else match[0]
 
-    if not (aggregate := re.fullmatch(r"(SUM|MIN)\((.*)\)", formula)):
+        return " ".join(_SYMBOL.sub(number, text).split())
+
+    if not (aggregate := _AGGREGATE.fullmatch(formula)):
         return filled(formula, 0)
     count = min(map(len, values.values()), default=0)
     more = ["..."] * any(link["operand"] and link["total"] > count for link in links)
-    return f"{aggregate[1]}({', '.join([filled(aggregate[2], term) for term in range(count)] + more)})"
+    return f"{aggregate[1].upper()}({', '.join([filled(aggregate[2], term) for term in range(count)] + more)})"
 
 
 def with_unit(value: float | None, unit: str | None) -> str:

@@ -10,10 +10,11 @@ import numpy as np
 from pipeline.audit import replay
 from pipeline.audit.align import differ, keys_by_label
 from pipeline.audit.discrepancy import MOST_PER_CHECK, Discrepancy, at
+from pipeline.audit.views import check_views
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import NONE
 from pipeline.provenance.graph import Graph
-from pipeline.store import schema, seals
+from pipeline.store import seals
 from pipeline.store.database import Database, Row, quoted
 from pipeline.store.flat import Stored
 
@@ -59,7 +60,7 @@ def verify(database: Database) -> Verification:
     # Steps that do not cover the keys end to end leave nothing that could be read as quantities.
     if not any(found.place == "table _steps" for found in result.discrepancies):
         check("The quantities", quantities)
-    check("The views", lambda: _views(database))
+    check("The views", lambda: check_views(database))
     if not result.discrepancies:
         stale = [name for name, value in result.hashes.items() if database.run.get(name) != value]
         result.discrepancies += [
@@ -140,30 +141,3 @@ def _table(database: Database, graph: Graph, table: Row) -> Iterator[Discrepancy
     if table["digest"] and (digest := seals.digest(database.connection, name, columns)) != table["digest"]:
         table["digest"] = digest
         yield Discrepancy(f"table {name}", "has been changed since the run")
-
-
-_DEFINITIONS = """
-    SELECT view_name AS name, sql FROM duckdb_views() WHERE NOT internal
-    UNION ALL SELECT function_name, macro_definition FROM duckdb_functions() WHERE NOT internal"""
-
-
-def _views(database: Database) -> Iterator[Discrepancy]:
-    """What a SQL user sees goes through the views, so they have to be ours."""
-    with duckdb.connect() as fresh:
-        for name, (_, columns) in schema.TABLES.items():
-            fresh.execute(f"CREATE TABLE {name} ({', '.join(f'{quoted(c)} {t}' for c, (t, _) in columns.items())})")
-        fresh.execute("CREATE TABLE _members (incident_id VARCHAR, incident_group VARCHAR)")
-        fresh.execute(
-            "CREATE TABLE verdicts AS SELECT '' site_id, '' incident_group, 1 weight, true in_scope,"
-            " '' AS rules, '' undecided, '' reason"
-        )
-        expected = dict(fresh.execute(schema.VIEWS_SQL).execute(_DEFINITIONS).fetchall())
-    stored = database.rows(_DEFINITIONS)
-    for name, text in expected.items():
-        if [row["sql"] for row in stored if row["name"] == name] != [text]:
-            yield Discrepancy(f"view or macro {name}", "is missing or has been redefined")
-    # A macro of the database's own would take the place of the built-in function of that name.
-    for name in database.column(
-        "SELECT function_name FROM duckdb_functions() GROUP BY 1 HAVING count(DISTINCT internal) > 1"
-    ):
-        yield Discrepancy(f"macro {name}", "hides one of DuckDB's functions")

@@ -15,6 +15,7 @@ from pipeline.provenance import ids
 from pipeline.provenance.arrays import NONE, Keys, Mask, Values, nothing, spans
 from pipeline.provenance.expression import Expression, parse
 from pipeline.provenance.names import Names
+from pipeline.provenance.operations import AGGREGATES
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ class Step:
     first: int
     count: int
     links: dict[str, Links] = field(default_factory=dict)
+    #: In a MIN or MAX: the terms read nothing but inputs, and no row reads one twice.
+    separate_terms: bool = False
 
     @property
     def span(self) -> slice:
@@ -82,7 +85,7 @@ class Step:
             ends = np.array([start, min(start + size, self.count)], np.int32)
             parts = {symbol: slice(*np.searchsorted(x.owners, ends)) for symbol, x in self.links.items()}
             links = {s: Links(x.owners[parts[s]] - ends[0], x.keys[parts[s]]) for s, x in self.links.items()}
-            yield Step(self.formula, self.first + start, int(ends[1] - start), links)
+            yield Step(self.formula, self.first + start, int(ends[1] - start), links, self.separate_terms)
 
     def evaluate(self, values: Values) -> Values:
         """The step's results. `values` has a row per key, and may have a column per trial."""
@@ -95,9 +98,10 @@ class Step:
             return np.broadcast_to(terms, (self.count, *trials))
         owners = self.operands[self.expression.symbols[0]].owners
         starts = np.flatnonzero(np.diff(owners, prepend=-1))
-        result = np.zeros((self.count, *trials))
+        # No terms sum to zero, but have no least or greatest.
+        result = np.full((self.count, *trials), 0.0 if self.expression.aggregate == "SUM" else np.nan)
         if len(owners):
-            combine = np.add if self.expression.aggregate == "SUM" else np.minimum
+            combine = AGGREGATES[self.expression.aggregate]
             result[owners[starts]] = combine.reduceat(np.broadcast_to(terms, (len(owners), *trials)), starts)
         return result
 
@@ -106,11 +110,19 @@ class Step:
         operands = {symbol: values[links.keys] for symbol, links in self.operands.items()}
         for symbol, links in self.operands.items():
             slope = np.broadcast_to(self.expression.slope(symbol, operands), links.keys.shape)
-            if self.expression.aggregate == "MIN":
-                lowest = self.expression(operands) == values[self.first + links.owners]
-                alone = np.bincount(links.owners, lowest, self.count)[links.owners] == 1
-                slope = slope * (lowest & alone)
+            if self.expression.aggregate in ("MIN", "MAX"):
+                slope = self._of_extreme(slope, self.expression(operands), links.owners, values)
             yield symbol, slope
+
+    def _of_extreme(self, slope: Values, terms: Values, owners: Keys, values: Values) -> Values:
+        """Only the least or greatest term has a slope. A tie is a corner, where there is no one right answer."""
+        chosen = terms == values[self.first + owners]
+        tied = np.bincount(owners, chosen, self.count)[owners]
+        if self.separate_terms:  # each moves alone, towards larger values
+            alone = AGGREGATES[self.expression.aggregate](slope, 0)
+            return np.where(chosen, np.where(tied > 1, alone, slope), 0.0)
+        # Computed terms that are exactly equal have a cause in common, which must be counted once.
+        return np.where(chosen, slope / np.maximum(tied, 1), 0.0)
 
 
 class Graph:
@@ -140,6 +152,7 @@ class Graph:
         """Append quantities, computed from their links unless their values are given."""
         step = Step(formula, len(self), len(labels), links)
         if values is None:
+            step.separate_terms = step.expression.aggregate in ("MIN", "MAX") and self._reads_separate_inputs(step)
             values = step.evaluate(self.values)
         if step.span.stop > len(self._values):
             spare = step.span.stop * 2 - len(self)
@@ -148,6 +161,14 @@ class Graph:
         self._values[step.span], self._labels[step.span] = values, labels
         self.steps.append(step)
         return step
+
+    def _reads_separate_inputs(self, step: Step) -> bool:
+        computed = np.array([bool(earlier.formula.expression) for earlier in self.steps], bool)
+        return all(
+            not computed[self.step_numbers(keys)].any()
+            and len(np.unique(owners.astype(np.int64) << 32 | keys)) == len(keys)
+            for owners, keys in step.operands.values()
+        )
 
     def step_numbers(self, keys: Any) -> Any:
         return np.searchsorted([step.first for step in self.steps], keys, "right") - 1

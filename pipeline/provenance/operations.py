@@ -7,11 +7,17 @@ That is how `Expression.slope` differentiates a formula without a second definit
 import operator
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 Operation = Callable[..., Any]
+
+
+class Function(NamedTuple):
+    #: How many it takes. None is one or more.
+    arguments: int | None
+    compute: Operation
 
 
 def _on_real(test: Operation) -> Operation:
@@ -34,6 +40,53 @@ def _differenced(function: Operation) -> Operation:
     return apply
 
 
+def _with_slopes(function: Operation, *slopes: Operation) -> Operation:
+    """Carry the step through a real function by its derivatives. Where one is infinite, there is no slope."""
+
+    def apply(*args: Any) -> Any:
+        real = [np.asarray(np.real(arg), float) for arg in args]
+        value = function(*real)
+        if not any(map(np.iscomplexobj, args)):
+            return value
+        steps = map(np.imag, args)
+        change = sum(np.where(step == 0, 0, step * slope(*real)) for step, slope in zip(steps, slopes, strict=True))
+        result = np.array(value, complex)
+        result.imag = np.where(np.isfinite(change), change, np.nan)
+        return result
+
+    return apply
+
+
+def _to_whole(direction: Operation) -> Operation:
+    """2.1 / 0.3 is 7.000000000000001 in binary. Its ceiling is 7, as it is by hand."""
+
+    def apply(x: Any) -> Any:
+        nearest = np.rint(x)
+        return np.where(np.abs(x - nearest) <= 2e-15 * np.abs(x), nearest, direction(x)) + 0.0
+
+    return _on_real(apply)
+
+
+def _normal_density(z: Any) -> Any:
+    return np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+
+
+def _normal_cdf(z: Any) -> Any:
+    from scipy.special import ndtr
+
+    return ndtr(z)
+
+
+def _normal_quantile(probability: Any) -> Any:
+    from scipy.special import ndtri
+
+    return ndtri(probability)
+
+
+def _angle(y: Any, x: Any) -> Any:
+    return np.arctan2(y + 0.0, x + 0.0)  # a negative zero would turn π into −π
+
+
 def _gamma_quantile(probability: Any, shape: Any) -> Any:
     from scipy.special import gammaincinv
 
@@ -52,6 +105,38 @@ def _square_root(x: Any) -> Any:
     return np.sqrt(x)
 
 
+AGGREGATES: dict[str, np.ufunc] = {"SUM": np.add, "MIN": np.minimum, "MAX": np.maximum}
+
+FUNCTIONS = {
+    "IF": Function(3, lambda test, then, otherwise: np.where(np.real(test) != 0, then, otherwise)),
+    "LEAST": Function(None, lambda *args: reduce(np.minimum, args)),
+    "GREATEST": Function(None, lambda *args: reduce(np.maximum, args)),
+    "ABS": Function(1, lambda x: np.maximum(x, -x)),
+    "MOD": Function(2, lambda x, y: x - y * np.floor(np.divide(np.real(x), np.real(y)))),
+    "FLOOR": Function(1, _to_whole(np.floor)),
+    "CEIL": Function(1, _to_whole(np.ceil)),
+    "LN": Function(1, np.log),
+    "LOG10": Function(1, np.log10),
+    "EXP": Function(1, np.exp),
+    "SQRT": Function(1, _square_root),
+    "POWER": Function(2, np.power),
+    "PI": Function(0, lambda: np.pi),
+    "SIN": Function(1, np.sin),
+    "COS": Function(1, np.cos),
+    "TAN": Function(1, np.tan),
+    "ASIN": Function(1, _with_slopes(np.arcsin, lambda x: 1 / np.sqrt(1 - x * x))),
+    "ACOS": Function(1, _with_slopes(np.arccos, lambda x: -1 / np.sqrt(1 - x * x))),
+    "ATAN": Function(1, _with_slopes(np.arctan, lambda x: 1 / (1 + x * x))),
+    "ATAN2": Function(2, _with_slopes(_angle, lambda y, x: x / (x * x + y * y), lambda y, x: -y / (x * x + y * y))),
+    "RADIANS": Function(1, lambda degrees: degrees * (np.pi / 180)),
+    "DEGREES": Function(1, lambda radians: radians * (180 / np.pi)),
+    "NORMAL_CDF": Function(1, _with_slopes(_normal_cdf, _normal_density)),
+    "NORMAL_QUANTILE": Function(1, _with_slopes(_normal_quantile, lambda p: 1 / _normal_density(_normal_quantile(p)))),
+    "GAMMA_QUANTILE": Function(2, _differenced(_gamma_quantile)),
+    "AZIMUTH_DEG": Function(4, _differenced(lambda *points: _geodesic(*points)[0])),
+    "GEODESIC_KM": Function(4, _differenced(lambda *points: _geodesic(*points)[2] / 1000)),
+}
+
 OPERATIONS: dict[str, Operation] = {
     "+": np.add,
     "-": np.subtract,
@@ -66,17 +151,6 @@ OPERATIONS: dict[str, Operation] = {
     "<>": _on_real(operator.ne),
     "AND": _on_real(np.logical_and),
     "OR": _on_real(np.logical_or),
-    "IF": lambda test, then, otherwise: np.where(np.real(test) != 0, then, otherwise),
-    "LEAST": lambda *args: reduce(np.minimum, args),
-    "GREATEST": lambda *args: reduce(np.maximum, args),
-    "ABS": lambda x: np.maximum(x, -x),
-    "MOD": lambda x, y: x - y * np.floor(np.real(x) / np.real(y)),
-    "LN": np.log,
-    "EXP": np.exp,
-    "SQRT": _square_root,
-    "POWER": np.power,
-    "PI": lambda: np.pi,
-    "GAMMA_QUANTILE": _differenced(_gamma_quantile),
-    "AZIMUTH_DEG": _differenced(lambda *points: _geodesic(*points)[0]),
-    "GEODESIC_KM": _differenced(lambda *points: _geodesic(*points)[2] / 1000),
+    "NOT": _on_real(np.logical_not),
+    **{name: function.compute for name, function in FUNCTIONS.items()},
 }

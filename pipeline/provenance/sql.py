@@ -2,11 +2,12 @@
 
 import logging
 import sys
+from itertools import pairwise
 
 import sqlglot
 from sqlglot import exp
 from sqlglot.errors import ParseError, SqlglotError
-from sqlglot.tokens import TokenType
+from sqlglot.tokens import Token, TokenType
 
 MAX_CHARACTERS = 20_000
 MAX_NESTING = 50
@@ -17,18 +18,28 @@ sys.setrecursionlimit(max(sys.getrecursionlimit(), 10_000))
 logging.getLogger("sqlglot").setLevel(logging.CRITICAL)
 
 _STATEMENT_WORDS = {TokenType.SEMICOLON, TokenType.SELECT, TokenType.WITH, TokenType.L_BRACKET}
+#: Words that a bracket can follow without being a call.
+_OPERATOR_WORDS = {"AND", "OR", "NOT", "CASE", "WHEN", "THEN", "ELSE", "BETWEEN", "IN"}
+_AS_WRITTEN = "AS_WRITTEN_"
 
 
 class ExpressionError(ValueError):
     """Text that is not an expression of the language. The message continues '<text> ...'."""
 
 
-def parse_sql(text: str) -> exp.Expr:
+def parse_sql(text: str, *, plain_calls: bool = False) -> exp.Expr:
+    """`plain_calls` leaves each call as written. sqlglot would read LOG(x) as LOG10(x), and drop spare arguments."""
     if len(text) > MAX_CHARACTERS:
         raise ExpressionError(f"is longer than the limit of {MAX_CHARACTERS:,} characters")
     try:
-        _check_tokens(text)
-        tree = sqlglot.parse_one(text, read="duckdb")
+        dialect = sqlglot.Dialect.get_or_raise("duckdb")
+        tokens = dialect.tokenize(text)
+        _check_tokens(tokens)
+        if plain_calls:
+            _disguise_calls(tokens)
+        [tree] = dialect.parser().parse(tokens, text)
+        if tree is None:
+            raise ExpressionError("is empty")
     except ExpressionError:
         raise
     except ParseError as error:
@@ -44,9 +55,16 @@ def parse_sql(text: str) -> exp.Expr:
     return tree
 
 
-def _check_tokens(text: str) -> None:
+def _disguise_calls(tokens: list[Token]) -> None:
+    for token, following in pairwise(tokens):
+        name = token.text.upper()
+        if following.token_type == TokenType.L_PAREN and name.isidentifier() and name not in _OPERATOR_WORDS:
+            token.token_type, token.text = TokenType.VAR, _AS_WRITTEN + name
+
+
+def _check_tokens(tokens: list[Token]) -> None:
     nesting = 0
-    for token in sqlglot.tokenize(text, read="duckdb"):
+    for token in tokens:
         if token.token_type in _STATEMENT_WORDS:
             raise ExpressionError(f"holds {token.text!r}, but must be one expression, not a query")
         nesting += token.token_type in (TokenType.L_PAREN, TokenType.CASE)
@@ -64,5 +82,5 @@ def _depth(tree: exp.Expr) -> int:
 
 def function_name(node: exp.Expr) -> str:
     if isinstance(node, exp.Anonymous):
-        return node.name.upper()
+        return node.name.upper().removeprefix(_AS_WRITTEN)
     return node.sql_name() if isinstance(node, exp.Func) else node.key.upper()

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
 from pipeline.provenance.arrays import NONE, Keys, Values, matches
 from pipeline.provenance.expression import Expression
 from pipeline.provenance.graph import Graph, Step
+from pipeline.provenance.operations import AGGREGATES
 from pipeline.uncertainty.distributions import Distribution, stream
 from pipeline.uncertainty.vectors import CONSTANT, SUMMARY, Vectors
 
@@ -61,6 +63,16 @@ class Sampled:
 def sample(batch: Batch) -> Sampled:
     with np.errstate(all="ignore"):
         return _Sampler(batch).run()
+
+
+def _extreme_scales(combine: np.ufunc, pairs: Keys, pair: Keys, scale: Values) -> tuple[Any, Values]:
+    """The scales that can win for each pair of row and vector. Where a sample is negative, the opposite one does."""
+    least, most = np.full(len(pairs), np.inf), np.full(len(pairs), -np.inf)
+    np.minimum.at(least, pair, scale)
+    np.maximum.at(most, pair, scale)
+    both = (least != most) & (pairs & 0xFFFFFFFF != CONSTANT)
+    scales = np.stack([np.where(both, least, combine(least, most)), most], axis=1)
+    return np.repeat(pairs, 1 + both), scales[np.stack([np.ones_like(both), both], axis=1)]
 
 
 class _Sampler:
@@ -141,14 +153,17 @@ class _Sampler:
         return self.vectors.computed(parents, parents, lambda: reduce(np.multiply, (samples[p] for p in parents)), keep)
 
     def _combine(self, step: Step, scale: Values, vector: Keys, keep: bool) -> tuple[Values, Keys]:
-        """The SUM or MIN of each row's terms, once its terms with the same vector are merged."""
-        summed = step.expression.aggregate == "SUM"
-        combine = np.add if summed else np.minimum
+        """The aggregate of each row's terms, once its terms with the same vector are merged."""
+        aggregate = step.expression.aggregate
+        combine = AGGREGATES[aggregate]
         owners = step.operands[step.expression.symbols[0]].owners
-        terms = np.flatnonzero(scale != 0) if summed else np.arange(len(scale))
+        terms = np.flatnonzero(scale != 0) if aggregate == "SUM" else np.arange(len(scale))
         pairs, pair = np.unique(owners[terms].astype(np.int64) << 32 | vector[terms], return_inverse=True)
-        merged = np.full(len(pairs), 0.0 if summed else np.inf)
-        combine.at(merged, pair, scale[terms])
+        merged: Any
+        if aggregate == "SUM":
+            merged = np.bincount(pair, scale[terms], len(pairs))
+        else:
+            pairs, merged = _extreme_scales(combine, pairs, pair, scale)
         owners, vector = pairs >> 32, pairs & 0xFFFFFFFF
         row_scale, row_vector = np.zeros(step.count), np.full(step.count, CONSTANT)
         row_scale[owners], row_vector[owners] = merged, vector
@@ -157,7 +172,7 @@ class _Sampler:
             own = slice(bounds[row], bounds[row + 1])
             parts = tuple(zip(vector[own].tolist(), merged[own].tolist(), strict=True))
             compute = partial(self._combined, combine, parts)
-            row_scale[row], row_vector[row] = (1.0, self.vectors.computed((summed, parts), vector[own], compute, keep))
+            row_scale[row], row_vector[row] = 1.0, self.vectors.computed((aggregate, parts), vector[own], compute, keep)
         return row_scale, row_vector
 
     def _combined(self, combine: np.ufunc, parts: tuple[tuple[int, float], ...]) -> Values:
