@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import suggestion
-from pipeline.files import numbers, units, years
+from pipeline.files import dates, numbers, units, years
+from pipeline.files.cells import Cells
 from pipeline.files.grid import TYPED, Grid
 from pipeline.files.headers import Column, letters
 from pipeline.files.settings import FileSettings
@@ -74,6 +75,9 @@ class Converter:
         if field.kind == "category":
             return {name: self._each(column, shown, lambda text: _category(text, field), "str")}
         data = {f"{name}:text": shown}
+        if field.kind == "date":
+            cells = Cells(self.grid, column.position, texts).without_no_value_words()
+            return data | {name: dates.read_dates(cells, self.settings)}
         if field.kind == "flag":
             return data | {name: self._each(column, shown, _flag)}
         if field.kind == "year":

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from itertools import islice
 
 import pandas as pd
@@ -13,6 +14,7 @@ from pipeline.files import limits
 
 #: Marks a cell that a workbook holds as a number, so that no decimal mark has to be inferred for it.
 TYPED = "\ue000"
+DAY_ZERO = datetime(1899, 12, 30)
 _CHUNK_CELLS = 1_000_000
 _MOST_PROBLEMS = 1_000
 _PADDING = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff"
@@ -33,6 +35,9 @@ class Grid:
     lines: list[int] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
+    notes: list[Problem] = field(default_factory=list)
+    #: The day that the spreadsheet's day numbers count from.
+    day_zero: datetime = DAY_ZERO
 
     def problem(self, message: str, cure: str, line: int | None = None, column: str = "", value: str = "") -> Problem:
         return Problem(message, cure, self.file, line, column, value.lstrip(TYPED), self.sheet)

@@ -112,4 +112,5 @@ def _read_file(table: InputTable, name: str, content: bytes, headers: Headers) -
             raise refusal(f"has {known.name} as another type than the table's other files", cure, name)
     table.problems += grid.problems
     table.warnings += grid.warnings
+    table.notes += grid.notes
     return frame

@@ -25,7 +25,7 @@ class FileSettings(Strict):
     encoding: str = ""
     delimiter: Literal["", ",", ";", "\t", "|"] = ""
     decimal: Literal["", ".", ","] = ""
-    date_order: Literal["", "year_first", "year_last"] = ""
+    date_order: Literal["", "year_first", "year_last", "day_first", "month_first"] = ""
     two_digit_years_from: int | None = None
     null: list[str] = []
     id_from_line: bool = False

@@ -26,7 +26,7 @@ class Field:
 
     @property
     def is_text(self) -> bool:
-        return self.kind in ("id", "text", "category")
+        return self.kind in ("id", "text", "category", "date")
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,8 @@ class _Cells:
         self.table.formulas.append(formula)
         if field.is_text:
             rows = np.flatnonzero(source[name] != "")
-            keys[rows] = self._leaves(formula, rows, name, source[name], np.nan)
+            texts = source.detail(name, "text") if field.kind == "date" else source[name]
+            keys[rows] = self._leaves(formula, rows, name, texts, np.nan)
             return
         texts, values = source.detail(name, "text"), source[name].to_numpy(float)
         written = source.detail(name, "written").to_numpy(float)
