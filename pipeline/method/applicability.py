@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.method.model import Model
+from pipeline.method.rule_findings import note_rules
 from pipeline.method.rulings import Rulings, decide
 from pipeline.provenance.arrays import NONE, Keys, Mask, first_of, nothing
 from pipeline.provenance.condition import NO, UNDECIDED, YES
@@ -11,7 +12,6 @@ from pipeline.provenance.graph import Links
 from pipeline.provenance.ids import FRACTION, YES_NO
 from pipeline.provenance.names import combinations
 from pipeline.provenance.table import Evidence, Table, grouped
-from pipeline.study.rules import blank_columns
 
 SOURCE = "[ours] after PAFF EIA H3.2.1.1"
 #: Up to this many pairs of site and incident, each pair has quantities of its own.
@@ -68,7 +68,7 @@ def applicability(model: Model) -> None:
     )
     verdicts.define("weight", "1", FRACTION, meaning, SOURCE, evidence={**safeguards, **in_scope})
 
-    _note_rules(model, rulings, is_scope)
+    note_rules(model, rulings)
     _pairs(model, rulings)
 
 
@@ -191,27 +191,6 @@ def _evidence(model: Model, rulings: Rulings, chosen: Mask) -> tuple[Evidence, K
     evidence["site"] = grouped(np.concatenate(owners), np.concatenate(cells))
     evidence["group"] = model["verdicts"]["members"]
     return evidence, row[outcome == YES], verdict[outcome == YES]
-
-
-def _note_rules(model: Model, rulings: Rulings, is_scope: Mask) -> None:
-    study = model.study
-    in_scope = ~(rulings.outcomes[is_scope] == YES).any(axis=0)
-    members = np.bincount(rulings.group_of, minlength=len(rulings.first_incident))
-    for rule, outcomes in zip(study.rules, rulings.outcomes, strict=True):
-        undecided = (outcomes == UNDECIDED) & in_scope
-        open_ = (undecided @ members)[rulings.class_of]
-        rows = {"site": open_ > 0, "incident": undecided.any(axis=0)[rulings.group_of]}
-        suspects = blank_columns(rule, study.tables, rows) or rule.condition.columns
-        columns = ", ".join(".".join(column) for column in suspects)
-        messages = (
-            f"The rule {rule.rule_id} cannot be decided for "
-            + pd.Series(open_[open_ > 0]).astype("str")
-            + f" of the incidents, and so does not match them. Look for blank or missing values in {columns}."
-        )
-        model.note("warning", messages.array, model["sites"], open_ > 0)
-        if not (outcomes != NO).any() and not study["rules"].built_in[rule.row]:
-            cure = "Check its spelling against the data, or delete it."
-            model.note("warning", str(study["rules"].problem(rule.row, "rule_id", "matches nothing", cure)))
 
 
 def _pairs(model: Model, rulings: Rulings) -> None:

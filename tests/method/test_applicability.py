@@ -68,13 +68,42 @@ def test_an_undecided_rule_does_not_match_and_raises_a_finding():
     [
         ("incident.cause = 'flood' AND incident.volume > 0 AND site.warm_climate", "site.warm_climate"),
         ("incident.roof_type = 'floating' AND site.tank_count > 0", "incident.roof_type"),
-        ("NULLIF(site.tank_count, 2) > incident.year", "incident.year, site.tank_count"),
     ],
-    ids=["a column that the file lacks", "a blank text", "no blank, so every column"],
+    ids=["a column that the file lacks", "a blank text"],
 )
 def test_an_undecided_rule_names_the_columns_that_are_blank(when, columns):
     model = compute(with_rules(f'r,safeguard,"{when}",0,r\n'))
-    assert f"Look for blank or missing values in {columns}." in findings(model, "a")
+    assert f"Fill in {columns}:" in findings(model, "a")
+
+
+def test_a_rule_undecided_without_a_blank_names_all_its_columns():
+    model = compute(with_rules('r,safeguard,"NULLIF(site.tank_count, 2) > incident.year",0,r\n'))
+    assert "Look in incident.year and site.tank_count for values that give no answer" in findings(model, "a")
+
+
+def test_blanks_give_one_message_for_all_rules_and_sites(shared):
+    model = compute({path.name: path.read_bytes() for path in (shared / "cases/clean").iterdir()})
+    [message] = {line for line in findings(model).splitlines() if "cannot be decided" in line}
+    assert message.startswith("The rules modern_code, other_tank_type and warm_climate cannot be decided")
+    assert "Fill in incident.refrigerated, site.built_to_api_650, site.refrigerated and site.warm_climate:" in message
+    assert message in findings(model, "north")
+    assert message in findings(model, "south")
+
+
+@pytest.mark.parametrize(("weight", "reported"), [(0.2, False), (0.6, True)])
+def test_an_undecided_rule_is_reported_only_if_a_match_would_lower_the_weight(weight, reported):
+    rules = f"big,safeguard,incident.volume > 0,0.5,r\nt,safeguard,incident.cause = 'theft',{weight},r\n"
+    assert ("cannot be decided" in findings(compute(with_rules(rules)))) == reported
+
+
+def test_a_judgement_settles_an_undecided_rule_at_its_site():
+    files = with_rules(
+        "big,safeguard,incident.volume > 0,0,r\n",
+        sites=MINIMAL["sites.csv"] + "b,liquid,2,20,10,2,15\n",
+        judgements="site_id,incident_id,weight,reason\na,z,1,Large\n",
+    )
+    model = compute(files)
+    assert ["cannot be decided" in findings(model, site) for site in "ab"] == [False, True]
 
 
 def test_a_rule_that_matches_nothing_is_reported():
