@@ -1,5 +1,6 @@
 """Opens a results database to read it. Imports nothing heavy, so that `explain` starts fast."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,9 @@ _SANDBOX: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
 }
+WINDOWS = os.name == "nt"
+#: What DuckDB says of a file that another program holds, on POSIX and on Windows.
+_HELD = ("Could not set lock on file", "used by another process", "File is already open in")
 Row = dict[str, Any]
 
 
@@ -42,6 +46,14 @@ def in_use(path: Path, error: Exception) -> Exception:
     return refusal(f"is open in another program ({str(error).splitlines()[0]})", cure, path)
 
 
+def _unreadable(path: Path, error: Exception) -> Exception:
+    if isinstance(error, PermissionError) and not WINDOWS:
+        return refusal(f"cannot be read ({error.strerror})", "Check the file's permissions.", path)
+    if isinstance(error, PermissionError | duckdb.ConnectionException) or any(text in str(error) for text in _HELD):
+        return in_use(path, error)
+    return refusal(f"cannot be opened ({error})", "Move it away, and run the study again.", path)
+
+
 class Database:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -55,17 +67,16 @@ class Database:
         except IsADirectoryError as error:
             raise foreign from error
         except (OSError, duckdb.Error) as error:
-            if isinstance(error, PermissionError | duckdb.ConnectionException) or any(
-                word in str(error) for word in ("lock", "another process", "already open")
-            ):
-                raise in_use(path, error) from error
-            raise refusal(f"cannot be opened ({error})", "Move it away, and run the study again.", path) from error
+            raise _unreadable(path, error) from error
         try:
             self.run: Row = self.rows("FROM run")[0]
             newer = self.run["format_version"] > FORMAT_VERSION
-        except (duckdb.Error, LookupError, TypeError) as error:
+        except (duckdb.ProgrammingError, duckdb.PermissionException, LookupError, TypeError) as error:
             self.close()
             raise foreign from error
+        except duckdb.Error as error:
+            self.close()
+            raise _unreadable(path, error) from error
         if newer:
             self.close()
             raise refusal(f"has format {self.run['format_version']}", "Upgrade tankrisk to read it.", path)

@@ -4,9 +4,11 @@ import hashlib
 import os
 import re
 import shutil
+from contextlib import suppress
 from pathlib import Path
+from typing import Any, BinaryIO
 
-from pipeline.store.database import Row
+from pipeline.store.database import WINDOWS, Row
 
 #: Ends the name of a database that has been written to since we made it. Pruning spares these.
 EDITED = "_edited"
@@ -29,7 +31,7 @@ def earlier(database: Path) -> list[Path]:
 def prune(database: Path, keep: int) -> list[Path]:
     """Delete all but the newest of those that are as we made them, and return the deleted."""
     ours = _published(database)
-    plain = [path for path in earlier(database) if not _edited(path, ours)]
+    plain = [path for path in earlier(database) if not _edited(path, _sha256(path), ours)]
     doomed = plain[: max(0, len(plain) - keep)]
     for path in doomed:
         path.unlink()
@@ -43,24 +45,46 @@ def record(database: Path, new: Path) -> None:
         file.write(f"\n{_sha256(new)}")
 
 
-def archive(database: Path, run: Row) -> Path:
-    """Keep the current database, with any log of writes that a client left beside it."""
+def next_name(database: Path, live: BinaryIO, run: Row) -> Path:
+    """Where the current database is to be kept. `live` is its open file, which stays open."""
     numbers = [int(re.split(r"\D", path.name)[0]) for path in earlier(database)]
     name = f"{max(numbers, default=0) + 1:05}_" + re.sub(r"\W", "", str(run["started_at"]))[:15]
-    kept = folder(database) / f"{name}{EDITED * _edited(database, _published(database))}.duckdb"
+    return folder(database) / f"{name}{EDITED * _edited(database, _digest(live), _published(database))}.duckdb"
+
+
+def archive(database: Path, live: BinaryIO, kept: Path) -> None:
+    """Keep the current database, with any log of writes that a client left beside it."""
     if beside(database, "wal").exists():
-        _keep(beside(database, "wal"), beside(kept, "wal"))
-    _keep(database, kept)
-    return kept
+        with beside(database, "wal").open("rb") as log:
+            _keep(log, beside(kept, "wal"))
+    _keep(live, kept)
 
 
-def _keep(source: Path, target: Path) -> None:
+def withdraw(database: Path, kept: Path) -> None:
+    """Undo `archive` for a database that has stayed the current one, and give it back its log."""
+    log, kept_log = beside(database, "wal"), beside(kept, "wal")
+    if kept_log.exists() and not log.exists():
+        kept_log.replace(log)
+    kept.unlink(missing_ok=True)
+    kept_log.unlink(missing_ok=True)
+
+
+def _keep(source: BinaryIO, target: Path) -> None:
+    # Windows may refuse to delete a link to a file that is open, which is just when it has to be withdrawn.
+    if not WINDOWS:
+        with suppress(OSError):  # FAT and many network drives have no hard links
+            os.link(source.name, target)
+            return
+    partial = target.with_name("copying")
     try:
-        os.link(source, target)
-    except OSError:  # FAT and many network drives have no hard links
-        partial = target.with_name("copying")
-        shutil.copyfile(source, partial)
+        with partial.open("wb") as copy:
+            source.seek(0)
+            shutil.copyfileobj(source, copy)
+            copy.flush()
+            os.fsync(copy.fileno())
         partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def _published(database: Path) -> set[str]:
@@ -68,10 +92,14 @@ def _published(database: Path) -> set[str]:
     return set(path.read_text("ascii", "replace").split()) if path.exists() else set()
 
 
-def _edited(path: Path, ours: set[str]) -> bool:
-    return path.stem.endswith(EDITED) or beside(path, "wal").exists() or _sha256(path) not in ours
+def _edited(path: Path, sha256: str, ours: set[str]) -> bool:
+    return path.stem.endswith(EDITED) or beside(path, "wal").exists() or sha256 not in ours
 
 
 def _sha256(path: Path) -> str:
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        return _digest(file)
+
+
+def _digest(file: Any) -> str:
+    return hashlib.file_digest(file, "sha256").hexdigest()

@@ -9,7 +9,7 @@ from filelock import FileLock
 
 from pipeline.errors import refusal
 from pipeline.store import history
-from pipeline.store.database import Database, Row, in_use
+from pipeline.store.database import WINDOWS, Database, Row, in_use
 from pipeline.store.history import beside
 from pipeline.store.write import Results, write
 
@@ -45,19 +45,34 @@ def _replace(path: Path, results: Results) -> tuple[Row, Path | None]:
         with new.open("r+b") as file:
             os.fsync(file.fileno())
         history.record(path, new)
-        if os.name == "nt":  # Windows cannot replace an open file
-            stack.close()
-        kept = history.archive(path, old.run) if old else None
-        log = beside(path, "wal")
+        if not old:
+            _swap(new, path, history.folder(path) / f"orphan_{run['run_id']}")
+            return run, None
+        # On POSIX, closing any descriptor of a file drops the process's lock on it. So this one outlives the swap.
+        live = stack.enter_context(path.open("rb"))
+        kept = history.next_name(path, live, old.run)
         try:
-            # A client's log belongs to the old file, and would make the new one unopenable.
-            if log.exists():
-                log.replace(beside(kept or history.folder(path) / f"orphan_{run['run_id']}", "wal"))
-                log.unlink(missing_ok=True)  # renaming a link onto its twin leaves both
-            new.replace(path)
-        except PermissionError as error:
-            raise in_use(path, error) from error
+            history.archive(path, live, kept)
+            if WINDOWS:  # which cannot replace an open file
+                stack.close()
+            _swap(new, path, kept)
+        except BaseException:
+            if new.exists():  # an interrupt may have come just after the swap
+                history.withdraw(path, kept)
+            raise
     return run, kept
+
+
+def _swap(new: Path, path: Path, kept: Path) -> None:
+    log = beside(path, "wal")
+    try:
+        # A client's log belongs to the old file, and would make the new one unopenable.
+        if log.exists():
+            log.replace(beside(kept, "wal"))
+            log.unlink(missing_ok=True)  # renaming a link onto its twin leaves both
+        new.replace(path)
+    except PermissionError as error:
+        raise in_use(path, error) from error
 
 
 def _runs(old: Database) -> list[Row]:

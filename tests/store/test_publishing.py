@@ -1,5 +1,6 @@
 """The path always holds a whole database, and nothing that a user wrote is lost."""
 
+import os
 import pickle
 import random
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import time
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -145,6 +147,50 @@ def test_what_a_killed_client_wrote_is_kept(results, db):
     _, kept = publish(db, results)
     assert whole(db) == "new"
     assert query(kept, "FROM notes") == [("mine",)]
+
+
+@pytest.fixture(params=["links", "no links"])
+def drive(request, monkeypatch):
+    def refuse(*_):
+        raise OSError("This drive has no hard links")
+
+    if request.param == "no links":
+        monkeypatch.setattr(os, "link", refuse)
+
+
+def before_the_swap(monkeypatch, action):
+    rename = Path.replace
+
+    def replace(source, target):
+        if source.suffix == ".building":
+            action()
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot replace an open file")
+@pytest.mark.usefixtures("drive")
+def test_writers_are_kept_out_until_the_swap(results, db, monkeypatch):
+    writer, attempts = [sys.executable, "-c", "import duckdb, sys; duckdb.connect(sys.argv[1])", db], []
+    before_the_swap(monkeypatch, lambda: attempts.append(subprocess.run(writer, capture_output=True, text=True)))
+    _, kept = publish(db, results)
+    assert "Could not set lock" in attempts[0].stderr
+    assert (whole(kept), whole(db)) == ("test", "new")
+
+
+@pytest.mark.usefixtures("drive")
+def test_a_failed_swap_leaves_the_database_its_log_and_its_history_as_they_were(results, db, monkeypatch):
+    def refuse():
+        raise PermissionError("Access is denied")
+
+    with client(db, read_only=False, sql="CREATE TABLE notes AS SELECT 'mine' AS note"):
+        pass
+    before_the_swap(monkeypatch, refuse)
+    with pytest.raises(InputError, match="is open in another program"):
+        publish(db, results)
+    assert [path.name for path in history.folder(db).iterdir()] == ["published.sha256"]
+    assert (whole(db), query(db, "FROM notes")) == ("test", [("mine",)])
 
 
 def test_pruning_spares_a_database_that_a_user_wrote_into(results, tmp_path):
