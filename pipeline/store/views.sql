@@ -1,4 +1,4 @@
--- What users query. Everything here has to work in a DuckDB 1.4 client, with no extension.
+-- What users query. Everything here has to work in a DuckDB 1.4.2 client, with no extension.
 
 CREATE MACRO _segment(text) AS replace(replace(text, '%', '%25'), '/', '%2F');
 

@@ -1,15 +1,17 @@
 import os
+import re
 import subprocess
 import sys
 
 import duckdb
 import pytest
 
-from support import HOSTILE, cli, execute, hostile_files, publish, query, write
+from support import HOSTILE, ROOT, cli, execute, hostile_files, publish, query, write
 
+OLDEST = re.search(r"any DuckDB client from ([\d.]*\d)", (ROOT / "docs/database.md").read_text("utf-8"))[1]
 CLIENT = """
 import sys, duckdb
-assert duckdb.__version__.startswith(sys.argv[2]), duckdb.__version__
+assert duckdb.__version__ == sys.argv[2], duckdb.__version__
 sys.modules["pipeline"] = None
 db = duckdb.connect(sys.argv[1], read_only=True)
 for (name,) in db.execute("SHOW TABLES").fetchall():
@@ -21,13 +23,25 @@ print(db.execute(f"SELECT round(elasticity, 9) FROM sensitivity('{best}') WHERE 
 """
 
 
-@pytest.mark.parametrize("version", ["1.4", "2.0"])
+@pytest.mark.parametrize("version", [OLDEST, duckdb.__version__])
 def test_the_database_works_in_a_bare_client(shipped_db, tmp_path, version):
-    folder = os.environ.get("TANKRISK_OLD_DUCKDB", "") if version == "1.4" else str(tmp_path)
+    folder = os.environ.get("TANKRISK_OLD_DUCKDB", "") if version == OLDEST else str(tmp_path)
     if not folder:
-        pytest.skip("needs TANKRISK_OLD_DUCKDB, a folder into which pip has installed DuckDB 1.4")
+        pytest.skip(f"needs TANKRISK_OLD_DUCKDB, a folder into which pip has installed DuckDB {OLDEST}")
     output = subprocess.check_output([sys.executable, "-c", CLIENT, shipped_db, version], cwd=folder, text=True)
     assert output.split() == ["[(8,)]", "[(1,)]", "[(-1.0,)]"]
+
+
+def test_ci_installs_the_oldest_client_that_is_promised():
+    assert f"duckdb=={OLDEST}\n" in (ROOT / ".ci/run").read_text("utf-8")
+
+
+@pytest.mark.parametrize("start", [4_100, 12_288])
+def test_a_corrupt_database_is_not_said_to_be_in_use(db, start):
+    db.write_bytes(db.read_bytes()[:start].ljust(db.stat().st_size, b"U"))
+    result = cli("sql", "SELECT 1", "--db", db)
+    assert (result.code, "Corrupt" in result.err, "Move it away" in result.err) == (2, True, True)
+    assert "another program" not in result.err
 
 
 def test_every_table_and_column_has_a_comment(shipped_db):
