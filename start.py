@@ -31,6 +31,13 @@ def install(for_tests: bool) -> None:
     done.touch()
 
 
+def shipped_study() -> str:
+    try:
+        return os.path.relpath(ROOT / "data")
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return str(ROOT / "data")
+
+
 def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("tankrisk needs Python 3.11 or later.")
@@ -38,7 +45,7 @@ def main(arguments: list[str]) -> int:
     install(for_tests)
     if for_tests:
         return subprocess.call([str(PYTHON), "-m", "pytest", "--numprocesses", "auto", *arguments[1:]], cwd=ROOT)
-    command = arguments or ["run", os.path.relpath(ROOT / "data")]
+    command = arguments or ["run", shipped_study()]
     with subprocess.Popen([str(PYTHON), "-m", "pipeline", *command]) as process:
         try:
             return process.wait()

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -12,6 +13,8 @@ from pipeline.errors import refusal
 from pipeline.uncertainty.batch import Batch, Sampled, sample
 
 _CONNECT_SECONDS = 10
+#: Python refuses a larger pool there.
+_MOST_ON_WINDOWS = 61
 
 
 def run_batches(batches: Iterable[Batch], count: int, workers: int, dask: str) -> Iterator[Sampled]:
@@ -32,6 +35,8 @@ def run_batches(batches: Iterable[Batch], count: int, workers: int, dask: str) -
 
 @contextmanager
 def _cores(workers: int) -> Iterator[tuple[Executor, int]]:
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_ON_WINDOWS)
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _end_with_parent) as executor:
         yield executor, workers
 
