@@ -1,7 +1,9 @@
 """The study as a workbook: inputs as cells, and every result as a live formula over them."""
 
+from collections import Counter
 from collections.abc import Iterable
-from math import ceil
+from math import ceil, isfinite
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +23,10 @@ from pipeline.store.database import Database
 from pipeline.store.flat import load_graph
 
 MOST_SITES = 200
-MOST_ROWS = 1_048_000
+MOST_ROWS = 1_048_576
+MOST_COLUMNS = 16_384
+#: In a cell. Excel counts in UTF-16, where some characters are two.
+MOST_TEXT = 32_767
 _WIDTH = 28
 _NUMBER = {"align": "left", "valign": "top"}  # under the start of its header
 _STYLES: dict[str, dict[str, Any]] = {
@@ -63,17 +68,20 @@ class _Writer:
         self.database, self.book, self.sites = database, book, sites
         self.graph = load_graph(database)
         self.blocks, self.cells = lay_out(database, self.graph, sites)
-        if any(block.first_row + len(block.frame) > MOST_ROWS for block in self.blocks):
-            raise refusal("The study has more rows than a sheet holds", "Choose fewer sites, or use: export csv")
+        for block in self.blocks:
+            _check_fits(block.name, block.first_row + len(block.frame), len(block.frame.columns))
+        #: How many cells of each column hold a number in place of their formula, and why.
+        self.not_live: Counter[tuple[str, str]] = Counter()
         self.styles = {name: book.add_format(style) for name, style in _STYLES.items()}
         self.operands = self.graph.mask(np.concatenate([x.keys for s in self.graph.steps for x in s.operands.values()]))
 
     def write(self) -> None:
-        self._read_me(self.book.add_worksheet("Read me"))
+        read_me = self.book.add_worksheet("Read me")
         for block in self.blocks:
             sheet = self.book.get_worksheet_by_name(block.sheet) or self._sheet(block.sheet, block.is_input)
             self._header(sheet, block)
             self._rows(sheet, block)
+        self._read_me(read_me)
         chosen = among("split_part(quantity_id, '/', 2)", map(ids.escape, self.sites))
         self._fixed(
             "Uncertainty",
@@ -92,6 +100,7 @@ class _Writer:
         return sheet
 
     def _text(self, sheet: Any, row: int, column: int, text: str, style: str = "text") -> None:
+        text = _fitted(text)
         if text.startswith("<r>"):  # XlsxWriter would take it for its own markup
             sheet.write_rich_string(row, column, text[:1], self.styles[style], text[1:], self.styles[style])
         elif text:
@@ -100,10 +109,12 @@ class _Writer:
             sheet.write_blank(row, column, None, self.styles[style])
 
     def _plain(self, sheet: Any, row: int, column: int, cell: Any, style: str) -> None:
-        if isinstance(cell, str):
-            self._text(sheet, row, column, cell)
-        elif not pd.isna(cell):
+        if pd.isna(cell):
+            return
+        if isinstance(cell, Real) and isfinite(cell):
             sheet.write_number(row, column, float(cell), self.styles[style])
+        else:
+            self._text(sheet, row, column, str(cell).removesuffix(" 00:00:00" * (not isinstance(cell, str))))
 
     def _read_me(self, sheet: Any) -> None:
         run = self.database.run
@@ -118,7 +129,11 @@ class _Writer:
                 "Fixed",
                 "fixed",
                 "In grey italics: rule verdicts, the choice of formulas, geodesy, Monte Carlo results and "
-                "any formula too long for a cell. To change these, edit the study and run tankrisk again.",
+                "any formula that Excel cannot hold. To change these, edit the study and run tankrisk again.",
+            ),
+            *(
+                ("Not live", "fixed", f"{column} does not follow edits in {count:,} of its cells: {why}.")
+                for (column, why), count in self.not_live.items()
             ),
             ("Blank", "key", "Not assessed, which is not zero. Filling a blank input here has no effect."),
             ("Yes and no", "key", "These are 1 and 0. Fractions run from 0 to 1."),
@@ -137,6 +152,7 @@ class _Writer:
 
     def _header(self, sheet: Any, block: Block) -> None:
         title, note = f"{block.name}: {block.meaning}.", f"  {_NOTES.get(block.name, '')}"
+        title = _fitted(title, MOST_TEXT - len(note))
         sheet.write_rich_string(block.top, 0, self.styles["title"], title, self.styles["note"], note)
         formulas = [block.quantities.get(column, (None, []))[1] for column in block.frame]
         for row, (label, part) in enumerate(
@@ -177,17 +193,24 @@ class _Writer:
             sheet.write_number(row, column, value, self.styles["input" if live else "fixed"])
             return
         own = np.array([key - step.first])
-        inputs = {s: [self.cells[k] for k in links.of(own).keys.tolist()] for s, links in step.operands.items()}
-        style = "fixed" if not inputs else "rounded" if value > 0 and not value.is_integer() else "result"
+        read = {symbol: links.of(own).keys.tolist() for symbol, links in step.operands.items()}
+        style = "fixed" if not read else "rounded" if value > 0 and not value.is_integer() else "result"
         try:
-            text = excel.formula(step.expression, inputs, sheet.name)
+            text = excel.formula(step.expression, {s: self._cells(keys) for s, keys in read.items()}, sheet.name)
             sheet.write_formula(row, column, text, self.styles[style], value)
-        except excel.NoEquivalent:
+        except excel.NoEquivalent as why:
             sheet.write_number(row, column, value, self.styles["fixed"])
+            self.not_live[f"{step.formula.table}.{step.formula.column}", str(why)] += 1
+
+    def _cells(self, keys: list[int]) -> list[excel.Address]:
+        if not all(key in self.cells for key in keys):
+            raise excel.NoEquivalent("it reads rows that are not in this workbook")
+        return [self.cells[key] for key in keys]
 
     def _fixed(self, name: str, note: str, query: str) -> None:
         rows = self.database.rows(query)
         if rows:
+            _check_fits(name, 2 + len(rows), len(rows[0]))
             sheet = self._sheet(name, False)
             self._text(sheet, 0, 0, note, "title")
             sheet.freeze_panes(2, 0)
@@ -196,6 +219,22 @@ class _Writer:
                 self._text(sheet, 1, column, header, "name")
                 for row, cells in enumerate(rows, 2):
                     self._plain(sheet, row, column, cells[header], "fixed")
+
+
+def _check_fits(name: str, rows: int, columns: int) -> None:
+    """XlsxWriter would drop the cells past the edge of a sheet without a word."""
+    if rows > MOST_ROWS or columns > MOST_COLUMNS:
+        size = f"{rows:,} rows and {columns:,} columns"
+        raise refusal(f"{name} needs {size}, more than a sheet holds", "Choose fewer sites, or use: export csv")
+
+
+def _fitted(text: str, most: int = MOST_TEXT) -> str:
+    """Text that is too long for a cell says so at its start, where it can be seen."""
+    units = text.encode("utf-16-le")
+    if len(units) <= 2 * most:
+        return text
+    mark = f"[Cut to fit a cell. The database has all {len(text):,} characters.] "
+    return mark + units[: 2 * (most - len(mark))].decode("utf-16-le", "ignore")
 
 
 def _about(formulas: Iterable[Formula], part: str, is_input: bool) -> str:

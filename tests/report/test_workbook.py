@@ -1,12 +1,24 @@
 """LibreOffice recalculates the workbook from its formulas alone."""
 
+import math
+import re
 import subprocess
+from dataclasses import replace
+from statistics import NormalDist
 
+import numpy as np
+import pandas as pd
+import pytest
 from openpyxl import load_workbook
 
 from benchmarks.portfolio import generate
+from pipeline.assets import run
 from pipeline.provenance import ids
-from support import HOSTILE, cli, close, edit, hostile_files, publish, query, tool, write
+from pipeline.provenance.expression import parse
+from pipeline.provenance.graph import Formula, Links
+from pipeline.provenance.output import Output
+from pipeline.report import excel, workbook
+from support import HOSTILE, MINIMAL, cli, close, edit, hostile_files, publish, query, tool, write
 
 
 def export(db, *more):
@@ -110,3 +122,116 @@ def test_users_text_stays_text(tmp_path):
     cells = cells_by_id(book, db)
     names = [cells[ids.join("sites", ids.escape(text), "name")] for text in HOSTILE]
     assert [(cell.value, cell.data_type) for cell in names] == [(text, "s") for text in HOSTILE]
+
+
+def with_tables(folder, monkeypatch, tables):
+    """A database of one site, with more tables: (name, stage, {column: (formula, {symbol: quantity ids})})."""
+
+    def add(path, results):
+        graph, outputs = results.graph, list(results.tables)
+        for name, stage, columns in tables:
+            frame = pd.DataFrame({"site_id": ["a"]})
+            labels = graph.names.labels(frame)
+            for column, (text, read) in columns.items():
+                keys = {symbol: np.array([graph.find(q) for q in own], np.int32) for symbol, own in read.items()}
+                links = {symbol: Links(np.zeros_like(own), own) for symbol, own in keys.items()}
+                step = graph.add(Formula(name, column, text, "", "Ours", "assumed"), labels, links)
+                frame[column] = graph.values[step.span]
+            kinds = {"site_id": ("VARCHAR", "Site")} | dict.fromkeys(columns, ("DOUBLE", "Ours"))
+            outputs.append(Output(name, "Ours", frame, kinds, ["site_id"], list(columns), stage))
+        return store(path, replace(results, tables=outputs))
+
+    store = run.publish
+    monkeypatch.setattr(run, "publish", add)
+    return publish(write(folder / "study", MINIMAL), folder / "r.duckdb")
+
+
+def test_the_whole_language_in_tables_of_any_name(tmp_path, monkeypatch):
+    """The site has tanks 20 m wide, and a bund 2 m high at 15 m."""
+    d, h, far = (f"sites/a/{name}" for name in ("tank_diameter_m", "bund_height_m", "bund_distance_m"))
+    known = {
+        "SIN(s.d) + 2 * cos(h) + 3 * TAN(h)": math.sin(20) + 2 * math.cos(2) + 3 * math.tan(2),
+        "ASIN(h / s.d) + 2 * ACOS(h / s.d) + ATAN(h)": math.asin(0.1) + 2 * math.acos(0.1) + math.atan(2),
+        "ATAN2(h, -s.d) + ATAN2(h - 2, 0)": math.atan2(2, -20),
+        "DEGREES(h) + RADIANS(s.d) + LOG10(s.d)": math.degrees(2) + math.radians(20) + math.log10(20),
+        "NORMAL_CDF(-h) + NORMAL_QUANTILE(h / s.d)": NormalDist().cdf(-2) + NormalDist().inv_cdf(0.1),
+        "FLOOR(-s.d / 3) - 10 * CEIL(-s.d / 3) + 100 * CEIL(h + 0.1) + CEIL(2.1 / 0.3)": -7 + 60 + 300 + 7,
+        "(NOT h > s.d) + 2 * (h BETWEEN 2 AND 3) + 4 * ((h < s.d) = 1)": 7,
+        "h < s.d": 1,
+        f"GREATEST({'h, ' * 299}s.d)": 20,
+    }
+    columns = {
+        f"c{i}": (text, {s: [{"s.d": d, "h": h}[s]] for s in parse(text).symbols}) for i, text in enumerate(known)
+    }
+    aggregates = {
+        "most": ("max( -x )", {"x": [d, h, far]}),
+        "least": ("MIN(x)", {"x": [d] * 299 + [h]}),
+        "squares": ("SUM(x * x)", {"x": ["first/a/c0", "first/a/c0"]}),
+    }
+    long = "a_table_with_a_name_far_longer_than_a_sheet_takes"
+    twice = {"shape": ("2 * x", {"x": [h]})}
+    names = [f"{long}_1", f"{long}_2", "findings_", "history_", "read_me", "sites_", "r1c1"]
+    tables = [("first", "own", columns), *((name, name, twice) for name in names), ("unstaged", "", twice)]
+    tables += [("later", "own", aggregates | {"again": ("x + 1", {"x": ["r1c1/a/shape"]})})]
+    db = with_tables(tmp_path, monkeypatch, tables)
+    book = export(db)
+    cells, computed = cells_by_id(book, db), recalculated(book, tmp_path)
+    expected = {f"first/a/c{i}": value for i, value in enumerate(known.values())}
+    expected |= {f"{name}/a/shape": 4 for name in (*names, "unstaged")}
+    expected |= {"later/a/most": -2, "later/a/least": 2, "later/a/again": 5}
+    expected["later/a/squares"] = 2 * expected["first/a/c0"] ** 2
+    assert {cells[q].data_type for q in expected} == {"f"}
+    assert {q: computed[cells[q].parent.title][cells[q].coordinate].value for q in expected} == close(expected, 1e-9)
+    assert "History" not in book.sheetnames
+
+
+def in_excel(text, rows):
+    return excel.formula(parse(text), {"x": [excel.Address("S", row, 0) for row in rows]}, "S")
+
+
+def test_a_repeated_factor_is_not_dropped_from_a_sum():
+    assert in_excel("SUM(x * x)", [0, 1]) == "=A1*A1+A2*A2"
+
+
+def test_a_test_is_a_number_because_excel_sums_no_true():
+    assert in_excel("x > 1", [0]) == "=IF(A1>1,1,0)"
+
+
+def test_no_function_has_more_than_255_arguments():
+    assert in_excel("MIN(x)", range(256)) == "=MIN(A1:A256)"
+    parts = re.fullmatch(r"=MIN\(MIN\(([^()]*)\),MIN\(([^()]*)\)\)", in_excel("MIN(x)", range(0, 512, 2))).groups()
+    assert [len(part.split(",")) for part in parts] == [255, 1]
+
+
+@pytest.mark.parametrize(("text", "terms"), [("SUM(x + 0.123456789)", 600), ("SUM(x + 1 + 1 + 1)", 500)])
+def test_a_formula_too_long_for_excel_is_not_written(text, terms):
+    with pytest.raises(excel.NoEquivalent, match="too long"):
+        in_excel(text, range(terms))
+
+
+def test_a_formula_nested_too_deep_is_fixed_and_named(tmp_path, monkeypatch):
+    def steps(count):
+        return f"CASE {'WHEN x > 5 THEN 0 ' * count}ELSE x END", {"x": ["sites/a/bund_height_m"]}
+
+    db = with_tables(tmp_path, monkeypatch, [("steps", "steps", {"fits": steps(64), "deep": steps(65)})])
+    book = export(db)
+    cells = cells_by_id(book, db)
+    assert (cells["steps/a/fits"].data_type, cells["steps/a/deep"].value) == ("f", 2)
+    assert [why for name, why in book["Read me"].values if name == "Not live"] == [
+        "steps.deep does not follow edits in 1 of its cells: its formula is nested past Excel's 64 levels."
+    ]
+
+
+@pytest.mark.parametrize("text", ["x" * 32_768, "🔥" * 20_000], ids=["letters", "surrogate pairs"])
+def test_text_too_long_for_a_cell_says_that_it_is_cut(tmp_path, text):
+    files = MINIMAL | {"incidents.csv": f"incident_id,year,cause,description\nx,1990,flood,{text}\n"}
+    db = publish(write(tmp_path, files), tmp_path / "r.duckdb")
+    written = cells_by_id(export(db), db)["incidents/x/description"].value
+    assert written.startswith(f"[Cut to fit a cell. The database has all {len(text):,} characters.] {text[:99]}")
+    assert len(written.encode("utf-16-le")) <= 2 * 32_767
+
+
+def test_monte_carlo_results_past_the_last_row_are_refused(db, monkeypatch):
+    monkeypatch.setattr(workbook, "MOST_ROWS", export(db)["Uncertainty"].max_row - 1)
+    result = cli("export", "xlsx", "--db", db, "--out", db.with_name("more.xlsx"))
+    assert (result.code, "Uncertainty needs" in result.err, db.with_name("more.xlsx").exists()) == (2, True, False)

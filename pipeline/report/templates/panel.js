@@ -38,9 +38,12 @@ function formula(node, kind) {
   let symbols = typeset(kind.body, symbol);
   let numbers = first && filled(0, 0);
   if (kind.aggregate) {
-    const terms = [...(first?.keys ?? []).map((_, i) => filled(i, 4)), ...(first && first.total > first.keys.length ? ["…"] : [])];
-    symbols = kind.aggregate === "SUM" ? ["Σ ", symbols] : ["min(", symbols, ")"];
-    numbers = kind.aggregate === "SUM" ? listOf(terms.length ? terms : ["0"], " + ") : ["min(", listOf(terms, ", "), ")"];
+    const summed = kind.aggregate === "SUM";
+    const more = first && first.total > first.keys.length ? ["…"] : [];
+    const terms = [...(first?.keys ?? []).map((_, i) => filled(i, summed ? 4 : 0)), ...more];
+    const extreme = (inside) => [`${kind.aggregate.toLowerCase()}(`, inside, ")"];
+    symbols = summed ? ["Σ ", typeset(kind.body, symbol, 5)] : extreme(symbols);
+    numbers = summed ? listOf(terms.length ? terms : ["0"], " + ") : extreme(listOf(terms, ", "));
   }
   return [
     element("h4", "", "Formula"), element("div", "math", symbols),

@@ -22,7 +22,10 @@ const INFIX = {
   OR: ["or", 1], AND: ["and", 2], "<": ["<", 3], "<=": ["≤", 3], ">": [">", 3], ">=": ["≥", 3], "=": ["=", 3],
   "<>": ["≠", 3], "+": ["+", 4], "-": ["−", 4], "*": ["×", 5],
 };
-const FUNCTION_NAMES = { LEAST: "min", GREATEST: "max" };
+const FUNCTION_NAMES = {
+  LEAST: "min", GREATEST: "max", ASIN: "arcsin", ACOS: "arccos", ATAN: "arctan", LOG10: "log₁₀",
+  NORMAL_CDF: "Φ", NORMAL_QUANTILE: "Φ⁻¹",
+};
 
 function listOf(items, separator) {
   return items.map((item, i) => [i ? separator : "", item]);
@@ -37,12 +40,15 @@ function typeset(term, leaf, outer = 0) {
   const bracketed = (own, parts) => (own < outer ? ["(", parts, ")"] : parts);
   if (operation in INFIX) {
     const [sign, own] = INFIX[operation];
-    return bracketed(own, [part(0, own), ` ${sign} `, part(1, own + 1)]);
+    return bracketed(own, [part(0, own === 3 ? 4 : own), ` ${sign} `, part(1, own + 1)]);
   }
   switch (operation) {
     case "/": return bracketed(6, element("span", "fraction", element("span", "", part(0)), element("span", "", part(1))));
     case "NEG": return bracketed(4, ["−", part(0, 5)]);
-    case "POWER": return [part(0, 7), element("sup", "", part(1))];
+    case "POWER": return bracketed(6.5, [part(0, 7), element("sup", "", part(1))]);
+    case "NOT": return bracketed(2.5, ["not ", part(0, 4)]);
+    case "FLOOR": return ["⌊", part(0), "⌋"];
+    case "CEIL": return ["⌈", part(0), "⌉"];
     case "SQRT": return element("span", "root", part(0));
     case "ABS": return ["|", part(0), "|"];
     case "PI": return "π";
