@@ -6,7 +6,8 @@ import pandas as pd
 from pipeline.method.model import Model
 from pipeline.method.rulings import Rulings
 from pipeline.provenance.arrays import Mask
-from pipeline.provenance.condition import NO, UNDECIDED, YES, ColumnName
+from pipeline.provenance.condition import NO, UNDECIDED, YES
+from pipeline.provenance.kinds import ColumnName
 from pipeline.study.load import Study
 from pipeline.study.rules import Rule, blank_columns
 from pipeline.study.wording import listed

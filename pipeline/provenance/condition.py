@@ -4,10 +4,9 @@ Only the listed operators are accepted, and DuckDB evaluates SQL that we regener
 tree, with file access switched off. Text is compared after `fold`.
 """
 
-import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from unicodedata import normalize
+from collections.abc import Iterator, Mapping, Set
+from copy import copy
+from dataclasses import dataclass, replace
 
 import duckdb
 import numpy as np
@@ -16,88 +15,150 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from sqlglot import exp
 
+from pipeline.provenance import dates, kinds
 from pipeline.provenance.arrays import Keys, Mask
-from pipeline.provenance.sql import ExpressionError, function_name, parse_sql
+from pipeline.provenance.kinds import ColumnName, Kinds, name_of
+from pipeline.provenance.quotes import straighten
+from pipeline.provenance.sql import MAX_CHARACTERS, ExpressionError, function_name, parse_sql
+from pipeline.provenance.text import fold, snake
+from pipeline.provenance.translation import facets, to_sql
 
 NO, YES, UNDECIDED = 0, 1, 2
 MAX_WILDCARDS = 6
 
-_ARITHMETIC = (exp.Add, exp.Sub, exp.Mul, exp.Div, exp.Mod, exp.Neg, exp.Abs, exp.Round, exp.Ln, exp.Exp,
-               exp.Sqrt, exp.Pow, exp.Floor, exp.Ceil)  # fmt: skip
-_TEXTUAL = (exp.Like, exp.ILike, exp.Lower, exp.Upper, exp.Trim, exp.Length, exp.Contains, exp.StartsWith,
-            exp.EndsWith)  # fmt: skip
-_LOGICAL = (exp.And, exp.Or, exp.Not)
-_ORDERING = (exp.LT, exp.LTE, exp.GT, exp.GTE, exp.Between)
-_COMPARING = (*_ORDERING, exp.EQ, exp.NEQ, exp.NullSafeEQ, exp.NullSafeNEQ, exp.In, exp.Is)
-_PASSING = (exp.Paren, exp.Coalesce, exp.Nullif, exp.Least, exp.Greatest)
-_ALLOWED = {*_ARITHMETIC, *_TEXTUAL, *_LOGICAL, *_COMPARING, *_PASSING, exp.Case, exp.If,
-            exp.Column, exp.Identifier, exp.Literal, exp.Boolean, exp.Null}  # fmt: skip
-
-ColumnName = tuple[str, str]
-
-
-def snake(text: str) -> str:
-    """A header or category in any case or spacing, as we spell it."""
-    return re.sub(r"[\W_]+", "_", normalize("NFKC", text).casefold()).strip("_")
-
-
-def fold(text: str) -> str:
-    """Text as rules compare it: in lower case, with one underscore between words."""
-    return re.sub(r"(?<=\w)\s*-\s*(?=\w)|\s+", "_", normalize("NFKC", text).strip().casefold())
+_ALLOWED = {*kinds.ARITHMETIC, *kinds.TEXTUAL, *kinds.LOGICAL, *kinds.ORDERING, *kinds.EQUATING, *kinds.PASSING,
+            exp.Is, exp.Column, exp.Identifier, exp.Literal, exp.Boolean, exp.Null}  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Condition:
     tree: exp.Expr
+    #: The condition as it was read, if its quotes were not those of SQL.
+    requoted: str = ""
 
     @classmethod
     def parse(cls, text: str, sides: tuple[str, str]) -> "Condition":
-        tree = parse_sql(text)
-        for node in list(tree.walk()):
+        sql = straighten(text, sides) if len(text) <= MAX_CHARACTERS else text
+        root = exp.Paren(this=parse_sql(sql))
+        for cast in list(root.find_all(exp.Cast)):
+            day = cast.to.is_type("date")
+            if cast.this.is_string and cast.to.is_type(*exp.DataType.TEMPORAL_TYPES):
+                moment = dates.iso(cast.this.name)
+                cast.replace(exp.Literal.string(moment[:10] if day else moment)).meta[kinds.CAST] = True
+            elif day and isinstance(cast.this, exp.Column):
+                cast.replace(cast.this).meta[kinds.CAST] = True
+        for node in list(root.walk()):
             node.comments = None
-            if type(node) not in _ALLOWED or (isinstance(node, exp.In) and not node.expressions):
-                raise ExpressionError(f"uses {function_name(node)}, which a rule may not")
+            _check(node, sides)
             if isinstance(node, exp.Column):
-                if node.db or node.table.lower() not in sides or not snake(node.name):
-                    options = " or ".join(f"{side}.{snake(node.name)}" for side in sides)
-                    raise ExpressionError(f"names {node.sql()}: write {options}, or put text in single quotes")
                 node.set("table", exp.to_identifier(node.table.lower(), quoted=True))
                 node.set("this", exp.to_identifier(snake(node.name), quoted=True))
-            elif isinstance(node, exp.Literal) and node.is_string:
-                node.set("this", fold(node.name))
-            elif isinstance(node, exp.Like | exp.ILike) and not (
-                node.expression.is_string and node.expression.name.count("%") <= MAX_WILDCARDS
-            ):
-                raise ExpressionError(f"needs a quoted pattern with at most {MAX_WILDCARDS} % after LIKE")
-            elif isinstance(node, exp.EQ | exp.NEQ) and node.find(exp.Null) in (node.this, node.expression):
-                raise ExpressionError("compares with NULL, which is never true: write IS NULL")
         # Case never matters, so UPPER(x) = 'TANK' has to mean what LOWER(x) = 'tank' does.
-        root = exp.Paren(this=tree)
         for upper in list(root.find_all(exp.Upper))[::-1]:
             upper.replace(exp.Lower(this=upper.this))
-        return cls(root)
+        # "cause" = 'flood' was meant to name a column.
+        if sql != text and any(not test.find(exp.Column) for test in root.find_all(*kinds.EQUATING, *kinds.MATCHING)):
+            raise ExpressionError(f"compares text with text: write a column as {sides[0]}.name or {sides[1]}.name")
+        return cls(root, sql if sql != text else "")
+
+    def typed(self, known: Kinds) -> "Condition":
+        """The condition with its quoted texts spelt as the dates and categories that they are compared with."""
+        tree = self.tree.copy()
+        for test in tree.find_all(*kinds.ORDERING, *kinds.EQUATING, *kinds.MATCHING):
+            operands = kinds.compared(test)
+            read = {known.get(name_of(node)) for node in operands if isinstance(node, exp.Column)}
+            texts = [node for node in operands if node.is_string]
+            if isinstance(test, kinds.MATCHING):
+                test.meta[kinds.OF_CATEGORY] = read == {"category"}
+            elif "date" in read or any(node.meta.get(kinds.CAST) for node in operands):
+                _compare_dates(test, known)
+            elif read & {"number", "flag"} and any(dates.is_date(text.name, True) for text in texts):
+                raise ExpressionError("compares a number with a date: compare a year with a number, as in < 2010")
+            elif read == {"category"}:
+                for text in texts:
+                    text.set("this", snake(text.name) or text.name)
+        return replace(self, tree=tree)
 
     @property
     def columns(self) -> list[ColumnName]:
-        return sorted({(column.table, column.name) for column in self.tree.find_all(exp.Column)})
+        return sorted({name_of(column) for column in self.tree.find_all(exp.Column)})
 
-    def kinds(self, known: Mapping[ColumnName, str]) -> Iterator[tuple[ColumnName, str]]:
-        """How the condition uses each column: as a number, a flag or text, or '' if it does not show."""
+    @property
+    def numbers(self) -> set[float]:
+        """The size of each number that the condition states."""
+        return {float(node.to_py()) for node in self.tree.find_all(exp.Literal) if node.is_number}
+
+    def kinds(self, known: Kinds) -> Iterator[tuple[ColumnName, str]]:
+        """How the condition uses each column: as a number, a flag, a date or text, or '' if it does not show."""
         for column in self.tree.find_all(exp.Column):
-            yield (column.table, column.name), _expected_kind(column, known)
+            yield name_of(column), kinds.expected_kind(column, known)
 
     def texts(self) -> Iterator[tuple[ColumnName, str]]:
         """Each quoted text that a column is tested to equal."""
-        for test in self.tree.find_all(exp.EQ, exp.NEQ, exp.In):
-            if isinstance(test.this, exp.Column):
-                for literal in test.iter_expressions():
-                    if literal.is_string:
-                        yield (test.this.table, test.this.name), literal.name
+        for column, literal in self._constants(kinds.EQUATING):
+            if literal.is_string:
+                yield column, fold(literal.name)
+
+    def thresholds(self) -> Iterator[tuple[ColumnName, float]]:
+        """Each number that a column is compared with."""
+        for column, literal in self._constants(kinds.EQUATING + kinds.ORDERING):
+            if literal.is_number:
+                yield column, float(literal.to_py())
+
+    def _constants(self, tests: tuple[type[exp.Expr], ...]) -> Iterator[tuple[ColumnName, exp.Expr]]:
+        for test in self.tree.find_all(*tests):
+            operands = kinds.compared(test)
+            for column in operands:
+                if isinstance(column, exp.Column):
+                    yield from ((name_of(column), node) for node in operands if isinstance(node, exp.Literal))
+
+    def patterns(self) -> Iterator[tuple[ColumnName, exp.Expr]]:
+        """Each LIKE or relative that looks for quoted text in a column."""
+        for match in self.tree.find_all(*kinds.MATCHING):
+            for column in kinds.sources(match.this):
+                if isinstance(column, exp.Column) and match.expression.is_string:
+                    yield name_of(column), match
+
+    def lacking(self, blank: Set[ColumnName]) -> list[ColumnName]:
+        """Those of the `blank` columns that can leave it undecided: not one that COALESCE or IS provides for."""
+
+        def within(node: exp.Expr) -> set[ColumnName]:
+            if isinstance(node, exp.Column):
+                return {name_of(node)} & set(blank)
+            found = [within(child) for child in node.iter_expressions()]
+            provided = isinstance(node, exp.Is) or (isinstance(node, exp.Coalesce) and not all(found))
+            return set() if provided else set().union(*found)
+
+        return sorted(within(self.tree))
 
     def parts(self, side: str) -> list[exp.Expr]:
         """The largest pieces that read one side alone. Rows that agree on them get the same verdicts."""
         return [node for node in self.tree.dfs(prune=lambda n: _sides(n) == {side} and _whole(n))
                 if _sides(node) == {side} and _whole(node)]  # fmt: skip
+
+
+def _check(node: exp.Expr, sides: tuple[str, str]) -> None:
+    if type(node) not in _ALLOWED or (isinstance(node, exp.In) and not node.expressions):
+        raise ExpressionError(f"uses {function_name(node)}, which a rule may not")
+    if isinstance(node, exp.Column) and (node.db or node.table.lower() not in sides or not snake(node.name)):
+        options = " or ".join(f"{side}.{snake(node.name)}" for side in sides)
+        raise ExpressionError(f"names {node.sql()}: write {options}, or put text in single quotes")
+    if isinstance(node, exp.Like | exp.ILike) and not (
+        node.expression.is_string and node.expression.name.count("%") <= MAX_WILDCARDS
+    ):
+        raise ExpressionError(f"needs a quoted pattern with at most {MAX_WILDCARDS} % after LIKE")
+    if isinstance(node, exp.EQ | exp.NEQ) and node.find(exp.Null) in (node.this, node.expression):
+        raise ExpressionError("compares with NULL, which is never true: write IS NULL")
+
+
+def _compare_dates(test: exp.Expr, known: Kinds) -> None:
+    test.meta[kinds.OF_DATES] = True
+    for node in kinds.compared(test):
+        if node.is_string:
+            node.set("this", node.name and dates.iso(node.name))
+        elif not (isinstance(node, exp.Null) or (isinstance(node, exp.Column) and known.get(name_of(node)) == "date")):
+            other = node.sql(identify=False).replace('"', "")
+            raise ExpressionError(f"compares a date with {other}, which is not one: write a date as '2010-01-31'")
 
 
 class Decider:
@@ -109,7 +170,16 @@ class Decider:
 
     def parts(self, condition: Condition, side: str) -> list[pd.Series]:
         """The value of each of the condition's parts, for each row of one side."""
-        return [self._select(_sql(part), {side: self._tables[side]}) for part in condition.parts(side)]
+        tables = {side: self._tables[side]}
+        return [self._select(f"({sql})", tables) for part in condition.parts(side) for sql in facets(part)]
+
+    def supposing(self, side: str, rows: Keys, numbers: Mapping[str, NDArray[np.float64]]) -> "Decider":
+        """A decider for some rows of one side, in which some columns hold other numbers."""
+        table, other = self._tables[side].take(rows), copy(self)
+        for name, values in numbers.items():
+            table = table.set_column(table.column_names.index(name), name, pa.array(values, from_pandas=True))
+        other._tables = self._tables | {side: table}
+        return other
 
     def possible(self, condition: Condition, side: str, rows: Keys) -> Mask:
         """False for the rows of one side that fail the condition whatever the other side holds."""
@@ -140,7 +210,7 @@ class Decider:
 
 
 def _sql(node: exp.Expr) -> str:
-    return f"({node.sql('duckdb')})"
+    return f"({to_sql(node)})"
 
 
 def _sides(node: exp.Expr) -> set[str]:
@@ -162,27 +232,3 @@ def _folded(frame: pd.DataFrame) -> pa.Table:
             texts = pa.array([fold(text) for text in distinct], pa.string())
             columns[name] = texts.take(pa.array(codes, mask=codes < 0))
     return pa.table(columns)
-
-
-def _expected_kind(node: exp.Expr, known: Mapping[ColumnName, str]) -> str:
-    parent = node.parent
-    if parent is None or isinstance(parent, _LOGICAL) or (isinstance(parent, exp.If) and node is parent.this):
-        return "flag"
-    if isinstance(parent, _ARITHMETIC):
-        return "number"
-    if isinstance(parent, _TEXTUAL):
-        return "text"
-    for other in parent.iter_expressions():
-        if other is not node and (kind := _own_kind(other.unnest(), known)):
-            return kind
-    if isinstance(parent, _ORDERING):
-        return "number"
-    return _expected_kind(parent, known) if isinstance(parent, _PASSING) else ""
-
-
-def _own_kind(node: exp.Expr, known: Mapping[ColumnName, str]) -> str:
-    if isinstance(node, exp.Column):
-        return known.get((node.table, node.name), "")
-    if node.is_number or isinstance(node, _ARITHMETIC):
-        return "number"
-    return "text" if node.is_string else "flag" if isinstance(node, exp.Boolean) else ""

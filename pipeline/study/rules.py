@@ -12,12 +12,18 @@ from pipeline.files.headers import RESERVED
 from pipeline.files.reader import InputTable
 from pipeline.files.spec import Field, Kind
 from pipeline.provenance.arrays import Mask
-from pipeline.provenance.condition import ColumnName, Condition, Decider
+from pipeline.provenance.condition import Condition, Decider
+from pipeline.provenance.kinds import ColumnName
 from pipeline.provenance.sql import ExpressionError
 from pipeline.study import limits
 from pipeline.study.tables import TABLES
 
 SIDES = {"site": "sites", "incident": "incidents"}
+_OURS = {
+    (side, field.name): field.kind if field.kind in ("category", "flag") else "text" if field.is_text else "number"
+    for side, table in SIDES.items()
+    for field in TABLES[table].fields
+}
 _CURE = "Write a condition such as: incident.cause = 'earthquake' AND site.low_seismic_hazard"
 
 
@@ -42,31 +48,46 @@ def parse_rules(table: InputTable) -> list[Rule]:
     scope = table["kind"] == "scope"
     table.refuse((table["kind"] == "safeguard") & table["weight"].isna(), "weight", "is blank", "Give 0 to 1.")
     table.refuse(scope & (table["weight"] > 0), "weight", "is not 0 on a scope rule", "Make it a safeguard.")
-    rules = []
-    for row, (rule_id, text) in enumerate(zip(table["rule_id"], table["when"], strict=True)):
+    conditions = {}
+    for row, text in enumerate(table["when"]):
         try:
             if text:
-                rules.append(Rule(row, rule_id, bool(scope[row]), Condition.parse(text, ("site", "incident"))))
+                conditions[row] = Condition.parse(text, ("site", "incident"))
         except ExpressionError as error:
             table.problems.append(broken(table, row, error))
+    kinds = _OURS | _own_kinds(list(conditions.values()))
+    rules = []
+    for row, condition in conditions.items():
+        try:
+            rules.append(Rule(row, table["rule_id"][row], bool(scope[row]), condition.typed(kinds)))
+        except ExpressionError as error:
+            table.problems.append(broken(table, row, error))
+        if condition.requoted:
+            table.notes.append(table.problem(row, "when", f"was read as: {condition.requoted}", ""))
     return rules
 
 
-def _kind(field: Field) -> str:
-    return "text" if field.is_text else "flag" if field.kind == "flag" else "number"
+def _own_kinds(conditions: list[Condition]) -> dict[ColumnName, str]:
+    """The kind of each of the study's own columns, by how the rules use it."""
+    known = dict(_OURS)
+    while True:
+        used: dict[ColumnName, set[str]] = {}
+        for condition in conditions:
+            for column, kind in condition.kinds(known):
+                if column not in _OURS and column[1] not in RESERVED:
+                    used.setdefault(column, {known.get(column, "")}).add(kind)
+        own = {column: next((k for k in ("date", "number", "flag") if k in used[column]), "text") for column in used}
+        # What is compared with a column of dates is one too.
+        dates = {column: kind for column, kind in own.items() if kind == "date" and column not in known}
+        if not dates:
+            return own
+        known |= dates
 
 
 def own_columns(rules: list[Rule]) -> dict[str, dict[str, Field]]:
-    """For each table, the study's own columns that rules read, typed by how the rules use them."""
-    known = {(side, f.name): _kind(f) for side, table in SIDES.items() for f in TABLES[table].fields}
-    used: dict[ColumnName, set[str]] = {}
-    for rule in rules:
-        for column, kind in rule.condition.kinds(known):
-            if column not in known and column[1] not in RESERVED:
-                used.setdefault(column, set()).add(kind)
+    """For each table, the study's own columns that rules read."""
     fields: dict[str, dict[str, Field]] = {table: {} for table in SIDES.values()}
-    for (side, name), kinds in used.items():
-        kind = next((kind for kind in ("number", "flag") if kind in kinds), "text")
+    for (side, name), kind in _own_kinds([rule.condition for rule in rules]).items():
         unit = {"number": units.suffix(name)[1], "flag": "yes/no"}.get(kind, "")
         fields[SIDES[side]][name] = Field(name, cast(Kind, kind), "A column of the study's own", unit)
     return fields
@@ -88,14 +109,14 @@ def decider(rules: list[Rule], tables: dict[str, InputTable], rows: int | None =
 
 
 def blank_columns(rule: Rule, tables: dict[str, InputTable], rows: dict[str, Mask]) -> list[ColumnName]:
-    """The columns that the rule reads and that are blank in some of each side's `rows`."""
+    """The columns that the rule needs and that are blank in some of each side's `rows`."""
 
     def has_blank(side: str, name: str) -> bool:
         table = tables[SIDES[side]]
         cells = table[name][rows[side]]
         return bool((cells == "" if table.fields[name].is_text else cells.isna()).any())
 
-    return [column for column in rule.condition.columns if has_blank(*column)]
+    return rule.condition.lacking({column for column in rule.condition.columns if has_blank(*column)})
 
 
 def check_rules(rules: list[Rule], tables: dict[str, InputTable]) -> None:
