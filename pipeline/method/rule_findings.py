@@ -1,9 +1,10 @@
-"""Findings about the rules' verdicts: what was left undecided, and what matched nothing."""
+"""Findings about the rules' verdicts: what was left undecided, what rests on a bound, and what matched nothing."""
 
 import numpy as np
 import pandas as pd
 
 from pipeline.method.model import Model
+from pipeline.method.rule_bounds import open_bounds
 from pipeline.method.rulings import Rulings
 from pipeline.provenance.arrays import Mask
 from pipeline.provenance.condition import NO, UNDECIDED, YES
@@ -18,6 +19,7 @@ Gap = tuple[Rule, Mask, Mask, list[ColumnName]]
 
 def note_rules(model: Model, rulings: Rulings) -> None:
     _note_undecided(model, rulings)
+    model.note("warning", [str(problem) for problem in open_bounds(model.study, rulings)])
     rules = model.study["rules"]
     for rule, outcomes in zip(model.study.rules, rulings.outcomes, strict=True):
         if (outcomes == NO).all() and not rules.built_in[rule.row]:

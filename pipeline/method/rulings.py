@@ -23,10 +23,12 @@ class Rulings:
     group_of: Keys
     first_incident: Keys
     class_of: Keys
+    first_site: Keys
     #: By rule and group: whether the rule could match at some site.
     relevant: Mask
     #: By rule, class and group: YES, NO or UNDECIDED.
     outcomes: NDArray[np.int8]
+    engine: Decider
 
 
 def in_window(study: Study, estimate: int) -> Mask:
@@ -52,7 +54,7 @@ def decide(study: Study) -> Rulings:
             outcomes[i][:, relevant[i]] = engine.decide(rule.condition, pairs)
         except ExpressionError as error:
             raise InputError(broken(study["rules"], rule.row, error)) from error
-    return Rulings(group_of, first_incident, class_of, relevant, outcomes)
+    return Rulings(group_of, first_incident, class_of, first_site, relevant, outcomes, engine)
 
 
 def _alike(study: Study, engine: Decider, side: str, more: list[pd.Series]) -> tuple[Keys, Keys]:
