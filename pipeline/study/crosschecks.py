@@ -9,9 +9,12 @@ from pipeline.errors import Problem, suggestion
 from pipeline.files import units
 from pipeline.files.reader import InputTable
 from pipeline.files.spec import range_in_words
-from pipeline.provenance.condition import snake
+from pipeline.provenance.text import snake
 from pipeline.study import trees
+from pipeline.study.near_misses import check_near_misses
+from pipeline.study.plausibility import check_population, check_repeats, check_volumes
 from pipeline.study.rules import Rule, check_rules
+from pipeline.study.runways import check_runways, runway_ends
 from pipeline.study.tables import DISTRIBUTIONS
 
 Tables = dict[str, InputTable]
@@ -31,8 +34,6 @@ def cross_check(
                 check_references(table, column, tables[owner][column], f"among the {owner}")
         if table.spec.field("assumed") and table.whole:
             check_assumed(table)
-    check_totals(tables["incidents"])
-    check_totals(tables["sites"])
     check_rules(rules, tables)
     check_sites(tables["sites"])
     check_estimates(tables["estimates"])
@@ -41,12 +42,22 @@ def cross_check(
     check_aircraft(tables)
     check_trees(tables, nodes, pairs)
     check_distributions(tables["distributions"])
+    if all(table.whole and not table.problems for table in tables.values()):
+        check_near_misses(rules, tables)
+        check_repeats(tables["incidents"])
+        check_volumes(tables["sites"])
+        check_population(tables["estimates"], tables["incidents"])
 
 
 def check_references(table: InputTable, column: str, known: pd.Series | list[str], what: str) -> None:
     unknown = (table[column] != "") & (pd.Index(known, "str").unique().get_indexer(table[column]) < 0)
+    names = pd.Series(known, dtype="str")
     for row in unknown.index[unknown][:30]:
-        cure = suggestion(table[column][row], list(known)[:20_000]) + "Correct it, or delete the row."
+        padded = names[names.str.lstrip("0") == table[column][row].lstrip("0")]
+        if len(padded):
+            cure = f"Did you mean {padded.iloc[0]!r}? Excel drops leading zeros unless the column is formatted as text."
+        else:
+            cure = suggestion(table[column][row], names[:20_000]) + "Correct it, or delete the row."
         table.problems.append(table.problem(row, column, f"is not {what}", cure))
 
 
@@ -85,13 +96,6 @@ def check_sites(sites: InputTable) -> None:
     _together(sites, "second_wall_height_m", "second_wall_gap_m")
     _together(sites, "target_length_m", "target_width_m")
     _together(sites, "latitude_deg", "longitude_deg")
-
-
-def check_totals(table: InputTable) -> None:
-    """A spreadsheet's sum row would count as one more incident or site."""
-    key = table.spec.keys[0]
-    for row in table.frame.index[table[key].str.fullmatch(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt):?")]:
-        table.warnings.append(table.problem(row, key, "counts as a row of data", "If it is a sum, delete it."))
 
 
 def check_assumed(table: InputTable) -> None:
@@ -143,18 +147,6 @@ def check_fills(fills: InputTable) -> None:
     fills.refuse(outside, "fill", "is outside its band", "Give a level within the band.")
 
 
-def runway_ends(tables: Tables) -> pd.DataFrame:
-    """For each approach, the row of its runway and the prefix (le or he) of the end in use."""
-    runways, approaches = tables["runways"].frame, tables["approaches"].frame
-    ends = pd.concat(
-        pd.DataFrame({"airport": runways["airport_ident"], "runway": runways[f"{end}_ident"], "end": end})
-        for end in ("le", "he")
-    ).reset_index(names="row")
-    airports = tables["sites"].frame.drop_duplicates("site_id")[["site_id", "airport"]]
-    wanted = approaches[["site_id", "runway"]].merge(airports, "left")
-    return wanted.merge(ends.drop_duplicates(["airport", "runway"], keep=False), "left")
-
-
 def check_aircraft(tables: Tables) -> None:
     approaches, sites, traffic = tables["approaches"], tables["sites"], tables["traffic"]
     shares = approaches["direction_share"] * approaches["runway_share"]
@@ -173,9 +165,11 @@ def check_aircraft(tables: Tables) -> None:
     cure = "Give distance_km and angle_deg, or give the site latitude_deg, longitude_deg and airport."
     approaches.refuse(by_coordinates & ~located, "distance_km", "is blank", cure)
     corners = tables["runways"].frame.filter(regex=r"itude_deg$").notna().all(axis=1)
-    usable = runway_ends(tables)["row"].isin(corners.index[corners])
+    ends = runway_ends(tables)
+    usable = ends["row"].isin(corners.index[corners])
     cure = "Name an le_ident or he_ident of the site's airport that has coordinates at both ends."
     approaches.refuse(by_coordinates & located & ~usable, "runway", "is not a runway end in the runways", cure)
+    check_runways(tables, ends[by_coordinates & located & usable])
     flown = sites["site_id"].isin(approaches["site_id"]) & sites["traffic_year"].notna()
     known = pd.MultiIndex.from_frame(traffic.frame[["airport", "year"]])
     listed = pd.MultiIndex.from_frame(sites.frame[["airport", "traffic_year"]]).isin(known)

@@ -30,6 +30,10 @@ FAULTS = {
         {"fills.csv": "site_id,fill,probability\nb,1,1\n"},
         "fills.csv, line 2, column site_id: 'b' is not among the sites",
     ),
+    "dropped_zeros": (
+        site(site_id="007") | {"fills.csv": "site_id,fill,probability\n7,1,1\n"},
+        "'7' is not among the sites. Did you mean '007'? Excel drops leading zeros",
+    ),
     "fill_shares": ({"fills.csv": "site_id,fill,probability\na,1,0.5\na,0.5,0.4\n"}, "that sum to 0.9"),
     "path_shares": (
         {"approaches.csv": "site_id,runway,distance_km,angle_deg,direction_share,runway_share\na,n,1,1,0.5,1\n"},
@@ -113,8 +117,3 @@ def test_past_a_limit_a_study_is_refused(tmp_path, monkeypatch, limit, size):
     rows = [["incident_id", "year", "cause", *"abcdef"], *([n, 1990, "x" * 300, *"abcdef"] for n in range(40))]
     monkeypatch.setattr(limits if hasattr(limits, limit) else file_limits, limit, size)
     assert f"the limit of {size} " in folder_faults(write(tmp_path, MINIMAL | {"incidents.csv": to_csv(rows)}))
-
-
-def test_a_sum_row_is_reported():
-    model = compute(MINIMAL | {"incidents.csv": MINIMAL["incidents.csv"] + "Total,,\n"}, "inputs")
-    assert "incidents.csv, line 3, column incident_id: 'Total' counts as a row of data" in findings(model)
