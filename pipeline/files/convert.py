@@ -1,11 +1,9 @@
-"""From a grid of text to typed columns. Each distinct text of a column is read once.
+"""From a grid of text to typed columns.
 
-Beside a column `x`, the frame keeps what lineage needs in `x:text`, `x:header` and `x:position`,
-and for a converted unit in `x:written` and `x:unit`.
+Beside a column `x`, the frame keeps what lineage needs in `x:text`, `x:header` and `x:position`, for a converted
+unit in `x:written` and `x:unit`, and in `x:bound` the '>' or '<' of a number that was given as a bound.
 """
 
-import re
-from collections.abc import Callable
 from functools import cached_property
 from pathlib import PurePosixPath
 from typing import Any
@@ -13,11 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.errors import suggestion
-from pipeline.files import dates, numbers, units, years
+from pipeline.errors import Problem, suggestion
+from pipeline.files import dates, numbers, units, words, years
 from pipeline.files.cells import Cells
 from pipeline.files.grid import TYPED, Grid
 from pipeline.files.headers import Column, letters
+from pipeline.files.measures import Measures, measures
 from pipeline.files.settings import FileSettings
 from pipeline.files.spec import NUMERIC, Field, TableSpec
 from pipeline.provenance.condition import snake
@@ -26,14 +25,15 @@ from pipeline.provenance.ids import FRACTION
 _YES = "yes y true t 1 1.0 x ja j oui si sí sim wahr vrai verdadero vero waar ✓"
 _NO = "no n false f 0 0.0 nein nee non não nao falsch faux falso onwaar"
 FLAGS = dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys(_NO.split(), 0.0)
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|UNCALCULATED)")
-_REPORTED_PER_COLUMN = 100
 
 
 class Converter:
     def __init__(self, grid: Grid, columns: dict[str, Column], settings: FileSettings) -> None:
         self.grid, self.columns, self.settings = grid, columns, settings
-        self.texts = {name: self._translated(name, column.position) for name, column in columns.items()}
+        #: The spreadsheet errors in each column of free text. They are faults only if something reads the column.
+        self.errors_in_text: dict[str, list[Problem]] = {}
+        self.cells = {name: self._without_errors(name, column) for name, column in columns.items()}
+        self.measures = {n: measures(self.cells[n], c.field) for n, c in columns.items() if c.field.kind in NUMERIC}
 
     def frame(self, spec: TableSpec) -> pd.DataFrame:
         grid = self.grid
@@ -56,69 +56,77 @@ class Converter:
     def _translated(self, name: str, position: int) -> pd.Series:
         """The column with the file's null words blanked, and its values in our words."""
         stated = {snake(ours): values for ours, values in self.settings.values.items()}.get(name, {})
-        words = dict.fromkeys(self.settings.null, "") | stated
+        given = dict.fromkeys(self.settings.null, "") | stated
         texts = self.grid.columns[position]
-        if not words:
+        if not given:
             return texts
-        words = {" ".join(theirs.casefold().split()): ours for theirs, ours in words.items()}
+        given = {" ".join(theirs.casefold().split()): ours for theirs, ours in given.items()}
         codes, distinct = pd.factorize(texts)
-        ours = [words.get(" ".join(text.lstrip(TYPED).casefold().split()), text) for text in distinct.tolist()]
+        ours = [given.get(" ".join(text.lstrip(TYPED).casefold().split()), text) for text in distinct.tolist()]
         return pd.Series(pd.array(ours, "str").take(codes))
 
-    def _typed(self, name: str, column: Column) -> dict[str, Any]:
-        field, texts = column.field, self.texts[name]
-        shown = texts.str.lstrip(TYPED) if self.grid.sheet else texts
-        if field.kind == "text":
-            return {name: shown}
-        if field.kind == "id":
-            return {name: self._each(column, shown, lambda text: text.replace("\u00a0", " "), "str")}
-        if field.kind == "category":
-            return {name: self._each(column, shown, lambda text: _category(text, field), "str")}
-        data = {f"{name}:text": shown}
-        if field.kind == "date":
-            cells = Cells(self.grid, column.position, texts).without_no_value_words()
-            return data | {name: dates.read_dates(cells, self.settings)}
-        if field.kind == "flag":
-            return data | {name: self._each(column, shown, _flag)}
-        if field.kind == "year":
-            return data | {name: self._years(column, texts)}
-        if field.kind == "number_or_name":
-            named = texts.str.match(r"[A-Za-z]")
-            data[f"{name}_name"], texts = (texts.where(named, "").map(snake).astype("str"), texts.mask(named, ""))
-        data[name] = self._each(column, texts, lambda text: self._number(text, field))
-        if field.kind == "printed":
-            data[f"{name}:step"] = pd.Series([self._last_digit(text) for text in texts], dtype=float)
-        if column.unit or column.unit_position is not None:
-            data |= self._in_our_unit(name, column, data[name])
-        return data
+    def _without_errors(self, name: str, column: Column) -> Cells:
+        cells = Cells(self.grid, column.position, self._translated(name, column.position))
+        rows, problems = cells.spreadsheet_errors()
+        if not problems:
+            return cells
+        if column.field.kind == "text":
+            self.errors_in_text[name] = problems
+            cells.note(rows, "is a spreadsheet error, and was kept as text, as no result depends on it")
+            return cells
+        self.grid.problems += problems
+        return cells if column.field.kind in ("id", "category") else cells.having(cells.texts.mask(rows, ""))
 
-    def _each(self, column: Column, texts: pd.Series, read: Callable[[str], Any], dtype: Any = float) -> pd.Series:
-        codes, distinct = pd.factorize(texts)
-        blank = np.nan if dtype is float else ""
-        values, faults = [], {}
-        for code, text in enumerate(distinct.tolist()):
-            try:
-                if text.startswith("#") and _SPREADSHEET_ERROR.fullmatch(text):
-                    raise ValueError("is a spreadsheet error", "Mend the formula, recalculate and save.")
-                values.append(read(text) if text else blank)
-            except ValueError as error:
-                values.append(blank)
-                faults[code] = error.args
-        for row in np.flatnonzero(np.isin(codes, list(faults)))[:_REPORTED_PER_COLUMN]:
-            message, cure = faults[codes[row]]
+    def _shown(self, texts: pd.Series) -> pd.Series:
+        return texts.str.lstrip(TYPED) if self.grid.sheet else texts
+
+    def _typed(self, name: str, column: Column) -> dict[str, Any]:
+        field, cells = column.field, self.cells[name]
+        shown = cells.having(self._shown(cells.texts))
+        if field.kind == "text":
+            return {name: shown.texts}
+        if field.kind == "id":
+            return {name: shown.texts.str.replace("\u00a0", " ")}
+        if field.kind == "category":
+            return {name: shown.read(lambda text: _category(text, field), "str")}
+        data = {f"{name}:text": shown.texts}
+        if field.kind == "flag":
+            return data | {name: shown.without_no_value_words().read(_flag)}
+        if field.kind == "year":
+            return data | {name: years.read_years(cells.without_no_value_words(), self.settings)}
+        if field.kind == "date":
+            return data | {name: dates.read_dates(cells.without_no_value_words(), self.settings)}
+        return data | self._numbers(name, column, self.measures[name])
+
+    def _numbers(self, name: str, column: Column, found: Measures) -> dict[str, Any]:
+        field, cells, data = column.field, found.cells, {}
+        if field.kind == "number_or_name":
+            named = cells.texts.str.match(r"[A-Za-z]")
+            data[f"{name}_name"] = cells.texts.where(named, "").map(snake).astype("str")
+            cells = cells.having(cells.texts.mask(named, ""))
+        data[name] = values = cells.read(lambda text: self._number(text, field))
+        if field.kind == "printed":
+            data[f"{name}:step"] = pd.Series([self._last_digit(text) for text in cells.texts], dtype=float)
+        if found.bound is not None:
+            data[f"{name}:bound"] = found.bound
+        if column.lacks_unit and (found.unit is None or (values.notna() & (found.unit == "")).any()):
+            message = f"states no unit, and was read in {units.suffix(name)[1]}"
+            cure = f"Name it {name}, or give its unit in brackets."
             header = self.grid.header[column.position]
-            self.grid.problems.append(self.grid.problem(message, cure, self.grid.lines[row], header, texts.iloc[row]))
-        return pd.Series(values, dtype=dtype).take(codes).reset_index(drop=True)
+            self.grid.warnings.append(self.grid.problem(message, cure, self.grid.header_line, header))
+        if column.unit or column.unit_position is not None or found.unit is not None:
+            data |= self._in_our_unit(name, column, found, values)
+        return data
 
     @cached_property
     def _mark(self) -> str:
         """The decimal mark: as stated, or as our numeric columns show it, or as the file's other ones do."""
-        ours = [self.texts[name] for name, column in self.columns.items() if column.field.kind in NUMERIC]
+        ours = [found.cells.texts for found in self.measures.values()]
         mark = self.settings.decimal or numbers.decimal_mark(text for texts in ours for text in _marked(texts))
         if mark:
             return mark
         others = [
-            self.texts[name]
+            self.cells[name].texts
             for name, column in self.columns.items()
             if column.field.kind == "text" and column.field.name not in ("name", "description", "source", "reason")
         ]
@@ -139,42 +147,40 @@ class Converter:
         value = found.get(self._mark or ".", next(iter(found.values()), None))
         return np.nan if value is None else float(f"1e{value.as_tuple().exponent}")
 
-    def _years(self, column: Column, texts: pd.Series) -> pd.Series:
-        order = self.settings.date_order or years.date_order(texts.unique().tolist())
-        start = self.settings.two_digit_years_from or years.TWO_DIGIT_YEARS_FROM
-        shortened = {}
-
-        def read(text: str) -> int:
-            year, short = years.read_year(text, order, start)
-            if short:
-                shortened[text] = year
-            return year
-
-        result = self._each(column, texts, read)
-        if shortened and not self.settings.two_digit_years_from:
-            text, year = next(iter(shortened.items()))
-            message = f"was read as {year}: two-digit years are taken from {start} to {start + 99}"
-            cure = "To confirm or change that, set two_digit_years_from (and date_order) in study.toml."
-            line, header = self.grid.lines[int((texts == text).argmax())], self.grid.header[column.position]
-            self.grid.warnings.append(self.grid.problem(message, cure, line, header, text))
-        return result
-
-    def _in_our_unit(self, name: str, column: Column, written: pd.Series) -> dict[str, Any]:
-        ours = column.field.unit or units.suffix(name)[1]
-        stated = pd.Series(column.unit, written.index, "str")
+    def _stated_units(self, column: Column, found: Measures, written: pd.Series, ours: str) -> pd.Series:
+        """Each number's unit: from its own cell, or else from the column of units, or else from the header."""
+        cells, by_row = found.cells, column.unit_position is not None
+        stated = pd.Series(column.unit or ("" if by_row else ours), written.index, "str")
+        own = found.unit if found.unit is not None else pd.Series("", written.index, "str")
         if column.unit_position is not None:
-            header = self.grid.header[column.unit_position]
-            cells = self._translated(snake(header), column.unit_position)
-            stated = cells.where(cells != "", column.unit)
+            beside = self._translated(snake(self.grid.header[column.unit_position]), column.unit_position)
+            beside = beside.mask((written == 0) & words.matching(beside, words.NO_VALUE), "")
+            stated = beside.where(beside != "", stated)
+            both = (own != "") & (beside != "")
+            both[both] = np.array([not units.same(*pair) for pair in zip(own[both], beside[both], strict=True)], bool)
+            cells.refuse(both, "has another unit than the column of units gives it", "Keep one of the two.")
+        stated = own.where(own != "", stated)
+        if by_row and not units.is_temperature(ours):
+            zero = (written == 0) & (stated == "")
+            cells.note(zero, "has no unit, and is zero in any")
+            stated = stated.mask(zero, ours)
         if units.is_percent(column.unit):  # 55% under a header of % is not a percentage twice over
-            stated = stated.mask(self.texts[name].str.endswith("%"), ours)
+            stated = stated.mask(cells.texts.str.endswith("%"), ours)
+        return stated
+
+    def _in_our_unit(self, name: str, column: Column, found: Measures, written: pd.Series) -> dict[str, Any]:
+        ours = column.field.unit or units.suffix(name)[1]
+        stated = self._stated_units(column, found, written, ours)
         values, converted = written.copy(), pd.Series(False, written.index)
         for unit in stated[written.notna()].unique():
             rows = (stated == unit) & written.notna()
             if (change := units.conversion(unit, ours)) is None:
-                line = self.grid.header_line if column.unit_position is None else self.grid.lines[rows.argmax()]
+                in_header = column.unit_position is None and unit == column.unit
+                line = self.grid.header_line if in_header else self.grid.lines[rows.argmax()]
                 message = f"has the unit {unit!r}, which cannot be converted to {ours or 'a plain number'}"
                 cure = "Use a unit that docs/file-formats.md lists, or state the unit in study.toml."
+                if not ours and not in_header:
+                    cure = "Write the number alone. A column of your own takes units if its name ends in one."
                 self.grid.problems.append(self.grid.problem(message, cure, line, self.grid.header[column.position]))
             elif change != (0, 1):
                 values[rows], converted[rows] = (written[rows] - change[0]) * change[1], True

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from pipeline.errors import suggestion
 from pipeline.files import units
@@ -21,8 +22,11 @@ class Column:
     position: int
     unit: str = ""
     unit_position: int | None = None
+    #: Whether our name ends in a unit that the header leaves out.
+    lacks_unit: bool = False
 
 
+@lru_cache(maxsize=4096)
 def letters(text: str) -> str:
     """What is left of a name when its case and spacing do not matter."""
     return snake(text).replace("_", "")
@@ -75,11 +79,8 @@ class Headers:
                 first = grid.header[found[match[0].name].position]
                 self._fault(grid, header, f"gives {match[0].name}, as {first!r} does", "Keep one of the two.")
             else:
-                found[match[0].name] = Column(match[0], position, match[1])
-                if not match[1] and (unit := units.suffix(match[0].name)[1]):
-                    cure = f"Name it {match[0].name}, or give its unit in brackets."
-                    warning = f"states no unit, and was read in {unit}"
-                    grid.warnings.append(grid.problem(warning, cure, grid.header_line, header))
+                lacks_unit = not match[1] and bool(units.suffix(match[0].name)[1])
+                found[match[0].name] = Column(match[0], position, match[1], lacks_unit=lacks_unit)
         self._check_absent(grid, found, others)
         for position, header in others.items():
             name = snake(header) or f"column_{position + 1}"

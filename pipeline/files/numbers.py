@@ -62,7 +62,7 @@ def read_number(text: str, mark: str, delimiter: str) -> Decimal:
     found = readings(text)
     if not found:
         raise ValueError(
-            "is not a number", "Write the number alone, with any unit in the header, or leave the cell blank."
+            "is not a number", "Write one number, with any unit that docs/file-formats.md lists, or leave it blank."
         )
     # Where commas separate cells, the point is the decimal mark unless the file shows otherwise.
     mark = mark or ("." if delimiter == "," and "," not in text else "")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError, Problem, refusal
+from pipeline.files import layout, totals
 from pipeline.files.convert import Converter
 from pipeline.files.delimited import read_delimited
 from pipeline.files.headers import Headers
@@ -14,8 +15,8 @@ from pipeline.files.spec import Field, TableSpec
 
 #: Begins the name of a file that comes with the program.
 BUILT_IN = "built-in/"
-SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm")
-UNREADABLE_SUFFIXES = (".xls", ".xlsb", ".ods", ".txt")
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
+UNREADABLE_SUFFIXES = (".xlsb", ".txt")
 _REPORTED_PER_CHECK = 100
 
 
@@ -31,6 +32,8 @@ class InputTable:
     warnings: list[Problem] = field(default_factory=list)
     #: What was read leniently, and needs no action.
     notes: list[Problem] = field(default_factory=list)
+    #: By column of free text, the faults that stand if a result depends on that column.
+    if_read: dict[str, list[Problem]] = field(default_factory=dict)
     #: False if rows or columns were lost, so that checks against this table would only add noise.
     whole: bool = True
     files: list[str] = field(default_factory=list)
@@ -88,23 +91,31 @@ def read_table(
         if column.kind == "number_or_name":
             names = frame.get(f"{column.name}_name", pd.Series("", frame.index, "str"))
             filled[f"{column.name}_name"] = names.fillna("")
+    filled |= {name: frame[name].fillna("") for name in frame if name.endswith(":bound")}
     frame = pd.concat([pd.DataFrame(filled), frame.drop(columns=list(filled), errors="ignore")], axis=1)
     table.frame = frame.sort_values(list(spec.keys), kind="stable", ignore_index=True)
     return table
 
 
 def _read_file(table: InputTable, name: str, content: bytes, headers: Headers) -> pd.DataFrame:
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise refusal("is an old or password-protected Excel file", "Save it as .xlsx or CSV.", name)
-    if content.startswith(b"PK\x03\x04") or name.lower().endswith((".xlsx", ".xlsm")):
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) or name.lower().endswith((".xlsx", ".xlsm", ".ods")):
         from pipeline.files.workbook import read_workbook
 
         grid = read_workbook(name, content, headers.settings, headers.score, table.spec.name)
     else:
         grid = read_delimited(name, content, headers.settings, headers.score)
-    columns = headers.columns(grid)
+    layout.warn_of_errors_in_header(grid)
+    layout.pass_over_repeated_headers(grid)
+    layout.pass_over_notes(grid)
+    columns = layout.take_units_row(grid, headers.columns(grid))
+    totals.pass_over_totals(grid, columns, table.spec)
+    layout.refuse_ragged_rows(grid)
     table.whole &= not grid.problems
-    frame = Converter(grid, columns, headers.settings).frame(table.spec)
+    converter = Converter(grid, columns, headers.settings)
+    frame = converter.frame(table.spec)
+    for column_name, problems in converter.errors_in_text.items():
+        faults = grid.problems if column_name in headers.extra else table.if_read.setdefault(column_name, [])
+        faults += problems
     for column in columns.values():
         known = table.fields.setdefault(column.field.name, column.field)
         if known.is_text != column.field.is_text:

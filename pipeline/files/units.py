@@ -15,8 +15,8 @@ _SPELLINGS = {
     "millimeter": "mm",
     "centimeter": "cm",
     "kilometer": "km kilometres kilometers",
-    "foot": "ft foot feet",
-    "inch": "in inch inches",
+    "foot": "ft foot feet ' ′",
+    "inch": 'in inch inches " ′′',
     "yard": "yd yards",
     "mile": "mi mile miles",
     "nautical_mile": "nmi nauticalmiles",
@@ -67,6 +67,10 @@ def same(written: str, ours: str) -> bool:
 
 def is_percent(text: str) -> bool:
     return same(text, "%")
+
+
+def is_temperature(text: str) -> bool:
+    return _UNITS.get(_plain(text)) in ("degC", "degF", "kelvin")
 
 
 @cache

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 UNCALCULATED = "#UNCALCULATED"
 #: In every language most errors have the shape of #REF! or #¿NOMBRE?. Those that lack the last mark are listed.
 SPREADSHEET_ERROR = (
-    r"#[¡¿]?\pL[\pL\pM/_.0]{2,24}[!?]|#{3,}|(?:Err|Error|Fehler|Erreur|Errore|Erro|Fout) ?: ?5\d\d"
+    r"#[^\s#!?0-9][^\s#!?1-9][^\s#!?1-9]+[!?]|#{3,}|(?:Err|Error|Fehler|Erreur|Errore|Erro|Fout) ?: ?5\d\d"
     r"|#(?:N/[ABDV]|NV|I/T|Н/Д|Δ/Υ|YOK|HIÁNYZIK|NENÍ_K_DISPOZICI|NEDOSTUPNÝ|GETTING_DATA|DATEN_ABRUFEN"
     rf"|ERROR|FEHLER|DELETED|N/A N/A)|{UNCALCULATED}"
 )

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipeline.errors import InputError
 from pipeline.files import units
 from pipeline.files.reader import InputTable
 from pipeline.files.spec import Field
@@ -23,6 +24,8 @@ from pipeline.study.rules import SIDES
 def read_inputs(model: Model) -> None:
     study = model.study
     read = {(SIDES[side], column) for rule in study.rules for side, column in rule.condition.columns}
+    if faults := [fault for name, column in sorted(read) for fault in study[name].if_read.get(column, [])]:
+        raise InputError(*faults)
     for name, source in study.tables.items():
         table = model.table(name, source.spec.meaning, _frame(model, source), list(source.spec.keys))
         table.foreign = {column for column in source.fields if not source.spec.field(column)}

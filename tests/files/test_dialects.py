@@ -107,7 +107,7 @@ def test_1_250_with_no_other_clue_is_ambiguous(delimiter):
 
 
 @pytest.mark.parametrize(
-    "text", ["1_000", "inf", "nan", "1.5 m", "1.2.3", "12,34,5", "0x10", "1e999", "#DIV/0!", "<5", "3-4", "5%"]
+    "text", ["1_000", "inf", "1.5 kg", "nil", "1.2.3", "12,34,5", "0x10", "1e999", "#DIV/0!", "<<5", "3-4", "5%"]
 )
 def test_what_is_no_number_is_refused(text):
     assert "line 2, column bund_height_m" in faults(cells("bund_height_m", text))
@@ -148,7 +148,7 @@ def test_a_two_digit_year_is_reported_until_its_century_is_stated():
     assert (stated["year"][0], stated.warnings) == (1924, [])
 
 
-@pytest.mark.parametrize("text", ["10-11-12", "2-Jan", "32144", "1988-1990", "about 1988"])
+@pytest.mark.parametrize("text", ["10-11-12", "2-Jan", "2988", "1988-1990", "1980s", "before 1988"])
 def test_a_year_that_cannot_be_told_is_refused(text):
     assert "line 2, column year" in faults(cells("year", text))
 
@@ -177,7 +177,7 @@ def test_ids_stay_text():
         ('thing_id,name\na,"open\nb,x\n', "line 2: has a quoted cell that does not close"),
         ("thing_id,share,Share\na,1,2\n", "column Share: gives share, as 'share' does"),
         ("", "is empty"),
-        (b"\xd0\xcf\x11\xe0 old", "Save it as .xlsx or CSV"),
+        (b"\xd0\xcf\x11\xe0 old", "without a password"),
         (b"PK\x03\x04 cut short", "is not a workbook"),
     ],
     ids=["long_row", "short_row", "open_quote", "column_twice", "empty", "xls", "damaged_workbook"],

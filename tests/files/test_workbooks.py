@@ -1,8 +1,13 @@
 import io
 from datetime import datetime
+from pathlib import Path
 
+import pytest
 from openpyxl import Workbook
 
+from pipeline.files.reader import read_table
+from pipeline.files.settings import FileSettings
+from pipeline.files.spec import Field, TableSpec
 from support import MINIMAL, cli, compute, publish, refusal, rows_of, value, write
 
 HEADER = rows_of(MINIMAL["sites.csv"])[0]
@@ -56,3 +61,59 @@ def test_a_merged_cell_holds_for_all_its_rows():
 def test_a_formula_saved_without_its_result_is_not_taken_for_a_blank():
     content = workbook({"Sheet": [HEADER, [*SITE[:5], "=1+1", 15]]})
     assert "sheet Sheet, row 2, column bund_height_m" in refusal(instead("sites", content))
+
+
+THINGS = TableSpec("things", "", ("thing_id",), (
+    Field("thing_id", "id", "", needs="cell"),
+    Field("share", "number", "", "fraction"),
+    Field("height_m", "number", "", "m"),
+    Field("lined", "flag", ""),
+))  # fmt: skip
+
+
+def things(content, *extra):
+    return read_table(THINGS, [("things", content, FileSettings())], {field.name: field for field in extra})
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".xls", ".ods"])
+def test_each_format_gives_the_same_cells(suffix):
+    """One workbook, calculated and saved three times by LibreOffice. D5 is =1-1, and is merged with D6."""
+    content = Path(__file__).with_name("libreoffice" + suffix).read_bytes()
+    table = things(content)
+    assert (table.problems, table.warnings) == ([], [])
+    columns = ["source_line", "thing_id", "day", "share:text", "height_m", "lined", "remark", "lookup"]
+    assert table.frame[columns].values.tolist() == [
+        [4, "007", "2010-01-01", "55%", 38, 1, "two  spaces\nand a line", "#N/A"],
+        [5, "b", "1988-01-02 18:30:00", "0.125", 0, 0, "Café", "#DIV/0!"],
+        [6, "c", "", "0.125", 0, 0, "", "plain"],
+    ]
+    assert [problem.line for problem in things(content, Field("lookup", "text", "")).problems] == [4, 5]
+
+
+@pytest.mark.parametrize("suffix", [".xls", ".ods"])
+def test_a_file_that_was_cut_short_is_refused(suffix):
+    content = Path(__file__).with_name("libreoffice" + suffix).read_bytes()
+    assert "is not a workbook that can be read" in str(things(content[: len(content) // 2]).problems[0])
+
+
+def test_an_escaped_line_ending_is_the_line_ending():
+    content = workbook({"Sheet": [["thing_id", "remark"], ["a_x000D_", "one_x000D_\ntwo"]]})
+    assert things(content).frame[["thing_id", "remark"]].values.tolist() == [["a", "one\r\ntwo"]]
+
+
+def test_a_note_and_an_uncalculated_sum_under_the_table_are_no_sites():
+    rows = [HEADER, SITE, ["Total", None, "=SUM(C2:C2)"], [], ["Heights are from the floor"]]
+    assert len(compute(instead("sites", workbook({"Sheet": rows})), "inputs").study["sites"]) == 1
+
+
+def test_dates_that_excel_converted_in_part_are_a_warning():
+    content = workbook({"Sheet": [["thing_id", "day"], ["a", datetime(2010, 1, 2)], ["b", "13/02/2010"]]})
+    assert "may have swapped its day and month" in str(things(content, Field("day", "date", "")).warnings[0])
+
+
+def test_a_year_in_a_date_s_format_is_a_warning():
+    def as_date(sheet):
+        sheet["B2"].number_format = "dd/mm/yyyy"
+
+    content = workbook({"Sheet": [["thing_id", "year"], ["a", 1988]]}, as_date)
+    assert "'1905-06-10' was read as 1905" in str(things(content, Field("year", "year", "")).warnings[0])
