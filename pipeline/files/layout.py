@@ -33,8 +33,14 @@ def take_units_row(grid: Grid, columns: dict[str, Column]) -> dict[str, Column]:
         first in {column.position for column in numeric.values()} and units.known(cells[first])
     )
     others = [cell for cell in cells[first + 1 :] if not re.fullmatch(_NO_UNIT, cell)]
-    some_unit = any(map(units.known, stated.values())) or (others and all(map(units.known, others)))
-    if not labelled or not some_unit or any(re.match(r"\W*\d(?!/)", cell) for cell in cells):
+    some_unit = any(map(units.known, stated.values())) or all(map(units.known, others))
+    # With nothing beside it, a word such as "unit" may be the id of a row.
+    if (
+        not labelled
+        or not any(cells[first + 1 :])
+        or not some_unit
+        or any(re.match(r"\W*\d(?!/)", cell) for cell in cells)
+    ):
         return columns
     line, columns = grid.lines[0], dict(columns)
     grid.pass_over([0], "holds units, and was read as part of the header")

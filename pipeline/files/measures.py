@@ -42,7 +42,7 @@ class Measures:
 def measures(cells: Cells, field: Field) -> Measures:
     if field.kind not in ("number", "integer"):
         return Measures(cells)
-    rows = ~words.matching(cells.texts, TYPED + r".*|-?[0-9.,]*%?")
+    rows = ~words.matching(cells.texts, TYPED + r".*|(?:-?[.,]?[0-9][0-9.,]*%?)?")
     if not rows.any():
         return Measures(cells)
     cells = cells.without_no_value_words()

@@ -93,6 +93,11 @@ def test_a_row_of_units_converts():
     assert table["bund_height_m"].tolist() == close([0.6096, 0.4572])
 
 
+def test_a_row_of_units_may_hold_only_dashes():
+    table = sites(TWO.replace("\na,", "\n,,-,-,-,-,-\na,"))
+    assert (table.problems, table["site_id"].tolist()) == ([], ["a", "b"])
+
+
 def test_a_row_of_units_cannot_contradict_the_header():
     table = sites(TWO.replace("\na,", "\n,,,m,m,ft,m\na,"))
     assert "line 2, column bund_height_m: 'ft' is not the unit m" in said(table.problems)
@@ -184,7 +189,7 @@ def test_a_bound_is_kept_beside_its_number():
 
 
 @pytest.mark.parametrize("column", ["flash_point_c", "warm_climate", "traffic_year"])
-@pytest.mark.parametrize("text", ["N/A", "n.a.", "—", "Unknown", "TBD", "NaN", "?"])
+@pytest.mark.parametrize("text", ["N/A", "n.a.", "-", "...", "—", "Unknown", "TBD", "NaN", "?"])
 def test_a_word_for_no_value_is_a_blank(column, text):
     table = site(**{column: text})
     assert (table.problems, table[column].isna().all()) == ([], True)

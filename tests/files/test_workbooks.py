@@ -1,4 +1,6 @@
 import io
+import re
+import zipfile
 from datetime import datetime
 from pathlib import Path
 
@@ -94,6 +96,15 @@ def test_each_format_gives_the_same_cells(suffix):
 def test_a_file_that_was_cut_short_is_refused(suffix):
     content = Path(__file__).with_name("libreoffice" + suffix).read_bytes()
     assert "is not a workbook that can be read" in str(things(content[: len(content) // 2]).problems[0])
+
+
+def test_an_ods_formula_without_a_result_is_refused():
+    with zipfile.ZipFile(Path(__file__).with_name("libreoffice.ods")) as saved:
+        xml = re.sub(r"<text:p>0</text:p>", "", saved.read("content.xml").decode())
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("content.xml", xml)
+    assert "row 5, column height_m: '#UNCALCULATED'" in str(things(content.getvalue()).problems[0])
 
 
 def test_an_escaped_line_ending_is_the_line_ending():
