@@ -39,7 +39,7 @@ def check_population(estimates: InputTable, incidents: InputTable) -> None:
 
 def check_repeats(incidents: InputTable) -> None:
     """Rows with one description, that agree in all but their id and source, are one incident."""
-    words = incidents["description"].str.lower().str.replace(r"[\s.,;]+", " ", regex=True).str.strip()
+    words = incidents["description"].str.lower().str.replace(" ", "").str.rstrip(".")
     suspects = (words != "") & words.duplicated(keep=False)
     columns = [name for name in incidents.fields if name not in ("incident_id", "source", "assumed")]
     rows = incidents.frame.loc[suspects, columns].assign(description=words[suspects])
