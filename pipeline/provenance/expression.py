@@ -63,7 +63,10 @@ class Expression:
 def parse(text: str) -> Expression:
     if "--" in text or "/*" in text:
         raise ExpressionError("holds -- or /*, which starts a comment in SQL: remove it, or write - (-x)")
-    tree = parse_sql(text, plain_calls=True)
+    return expression_of(parse_sql(text, plain_calls=True))
+
+
+def expression_of(tree: exp.Expr) -> Expression:
     aggregate = ""
     if isinstance(tree, exp.Anonymous) and function_name(tree) in AGGREGATES:
         aggregate = function_name(tree)

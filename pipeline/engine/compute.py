@@ -1,0 +1,211 @@
+"""Computes a method's tables, whole columns at a time, so that each value and its links come from one step."""
+
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from pipeline.engine import limits, messages
+from pipeline.engine.conditions import Test
+from pipeline.engine.definitions import CHECKS, ROWS, Case, Column, Place, Reference, TableDefinition, Task
+from pipeline.engine.formulas import stored_symbols, stored_text
+from pipeline.engine.names import runs_over
+from pipeline.engine.rows import constant
+from pipeline.engine.scope import Scope, Tables
+from pipeline.errors import InputError
+from pipeline.provenance.arrays import NONE, Keys, Mask, nothing, scatter
+from pipeline.provenance.graph import Formula, Links
+from pipeline.provenance.names import combinations
+from pipeline.provenance.table import Table
+
+
+class Host(Tables, Protocol):
+    #: Quantities that chose rows, cases or terms, and that samples therefore cannot follow.
+    decisive: list[Keys]
+
+    def table(self, name: str, meaning: str, frame: pd.DataFrame, keys: list[str]) -> Table: ...
+    def owners_of(self, parameters: list[str]) -> list[str]: ...
+    def refusal(self, table: str, row: int, owner: str, message: str, place: Place) -> InputError: ...
+    def report(self, severity: Any, messages: Any, owners: Any, stage: str) -> None: ...
+
+
+class Engine:
+    def __init__(self, host: Host) -> None:
+        self.host, self.method = host, host.method
+        self._scopes: dict[str, Scope] = {}
+        self._lineage = 0
+
+    def run(self, task: Task) -> None:
+        table = self.method.tables[task.table]
+        if task.part == CHECKS:
+            self._check(table)
+            self._scopes.pop(table.name, None)
+        elif task.part != ROWS:
+            column = table.columns[task.part]
+            (self._label if column.is_text else self._compute)(table, task.part, column, task.case)
+        elif table.kind == "computed":
+            frame = self.rows(table)
+            plain = {key: np.asarray(frame[key]) for key in table.keys if not table.labels[key].is_text}
+            self.host.table(table.name, table.meaning, frame.assign(**plain), table.keys)
+
+    def scope(self, table: TableDefinition) -> Scope:
+        if table.name not in self._scopes:
+            rows = self.host.key_columns(table.name)
+            self._scopes[table.name] = Scope(self.host, table, rows, np.arange(len(rows), dtype=np.int32))
+        return self._scopes[table.name]
+
+    def rows(self, table: TableDefinition) -> pd.DataFrame:
+        start = pd.DataFrame(index=pd.RangeIndex(1))
+        if table.shared:
+            read = [s for column in table.columns.values() for case in column.cases for s in case.reads()]
+            start = pd.DataFrame({self.method.scope: pd.Categorical(["", *self.host.owners_of(read)])})
+        scope = Scope(self.host, table, start)
+        # Rows that stand for every site can do so only once the sites are there.
+        for lookup in sorted(map(table.lookup, table.rows), key=lambda x: self.method.tables[x.table].general):
+            scope, _ = scope.joined(lookup, table.place)
+        if table.where:
+            scope = scope.chosen(np.flatnonzero(self._decide(table.where, scope)))
+        frame = scope.rows[table.keys]
+        if table.always:
+            others = frame.drop(columns=list(table.always))
+            more = others.take(combinations(others)[1])
+            frame = pd.concat([frame, more.assign(**{k: constant(x, len(more)) for k, x in table.always.items()})])
+            frame = frame.astype("category").sort_values(table.keys, kind="stable")
+        if table.always or len(table.keys) < len(scope.rows.columns):
+            frame = frame.take(np.sort(combinations(frame)[1]))
+        return frame.reset_index(drop=True)
+
+    def _decide(self, test: Test, scope: Scope) -> Mask:
+        for symbol in test.valued:
+            if not scope.is_label(symbol):
+                self._decisive(scope.quantities(symbol))
+        return test(scope)
+
+    def _decisive(self, keys: Keys) -> None:
+        self.host.decisive.append(pd.unique(keys[keys != NONE]))
+
+    def _open(self, scope: Scope, case: Case, blank: Mask) -> Mask:
+        return blank & self._decide(case.when, scope) if case.when else blank
+
+    def _label(self, definition: TableDefinition, name: str, column: Column, number: int) -> None:
+        frame, scope, case = self.host.tables[definition.name].frame, self.scope(definition), column.cases[number]
+        old = frame[name].array if number else constant("", len(frame))
+        rows = np.flatnonzero(self._open(scope, case, np.asarray(old == "")))
+        new = messages.filled(case.written, scope if len(rows) == len(scope) else scope.chosen(rows))
+        texts = old.categories.union(new.categories)
+        codes = texts.get_indexer(old.categories)[old.codes]
+        codes[rows] = texts.get_indexer(new.categories)[new.codes]
+        frame[name] = pd.Categorical.from_codes(codes, texts)
+
+    def _compute(self, definition: TableDefinition, name: str, column: Column, number: int) -> None:
+        table, scope, case = self.host.tables[definition.name], self.scope(definition), column.cases[number]
+        open_ = self._open(scope, case, table.cells.setdefault(name, nothing(len(table))) == NONE)
+        # What the conditions so far have read is why a row takes this case and no earlier one.
+        tested = [s for earlier in column.cases[: number + 1] if earlier.when for s in earlier.when.valued]
+        evidence = [s for s in (*tested, *case.evidence) if s in case.evidence or not scope.is_label(s)]
+        formula = Formula(
+            table.name, name, stored_text(case), column.unit, column.meaning, case.source, column.low, column.high
+        )
+        table.formulas.append(formula)
+        rows, keys = self._case(table, scope, case, formula, np.flatnonzero(open_), evidence)
+        table.cells[name][rows] = keys
+
+    def _case(
+        self, table: Table, whole: Scope, case: Case, formula: Formula, rows: Keys, evidence: list[str]
+    ) -> tuple[Keys, Keys]:
+        """Those of `rows` that have the case's inputs, and their new quantities."""
+        assert case.expression
+        if not len(rows):
+            return rows, nothing(0)
+        scope = whole if len(rows) == len(whole) else whole.chosen(rows)
+        names, complete = stored_symbols(case), np.ones(len(rows), bool)
+        links: dict[str, Keys | Links] = {}
+        terms, owners = scope, None
+        if case.expression.aggregate:
+            terms, owners = self._terms(scope, case, complete, links)
+        for symbol, stored in names.items():
+            if symbol in case.parts:
+                part = case.parts[symbol]
+                own = Formula(
+                    table.name,
+                    f"{formula.column}.{symbol}",
+                    stored_text(part),
+                    "",
+                    f"A part of {formula.column}",
+                    part.source,
+                )
+                keys = scatter(len(table), *self._case(table, whole, part, own, rows, []))[rows]
+            else:
+                keys = terms.quantities(symbol)
+            links[stored] = keys if owners is None else Links(owners, keys)
+            complete[keys == NONE if owners is None else owners[keys == NONE]] = False
+        for symbol in dict.fromkeys([*evidence, *self._found_by(scope, case)]):
+            if symbol not in names:
+                short = symbol.rpartition(".")[2]
+                links[symbol if short in links else short] = scope.quantities(symbol)
+        self._lineage += len(rows) + sum(len(x.keys if isinstance(x, Links) else x) for x in links.values())
+        if self._lineage > limits.LINEAGE:
+            message = (
+                f"{table.name}.{formula.column} takes the run past the limit of {limits.LINEAGE:,} quantities and links"
+            )
+            raise case.place.fault(message, "Give the table fewer rows, or split the study.")
+        try:
+            return rows[complete], table.compute(formula, rows, np.flatnonzero(complete), links)
+        except InputError as error:
+            if error.problems[0].file:
+                raise
+            raise case.place.fault(error.problems[0].message, error.problems[0].cure) from error
+
+    def _found_by(self, scope: Scope, case: Case) -> list[str]:
+        """The columns by which the case's lookups find their rows, as far as a row has one of each."""
+        lookups = [lookup for symbol in case.symbols if (lookup := scope.reference(symbol).lookup)]
+        found = [s for lookup in lookups for s in lookup.on.values() if not runs_over(self.method, scope.table, [s])]
+        for symbol in found:
+            self._decisive(scope.quantities(symbol))
+        return found
+
+    def _terms(self, scope: Scope, case: Case, complete: Mask, links: dict[str, Keys | Links]) -> tuple[Scope, Keys]:
+        """The terms of an aggregate, and the row of each. A row that lacks some is no longer `complete`."""
+        assert case.expression
+        owners: Keys = np.arange(len(scope), dtype=np.int32)
+        tested = case.only.valued if case.only else []
+        for number, lookup in enumerate(runs_over(self.method, scope.table, [*case.symbols, *tested])):
+            scope, ours = scope.joined(lookup, case.place)
+            if number:  # a term of the first table with no match in the next would vanish from the sum
+                complete[owners[np.bincount(ours, minlength=len(owners)) == 0]] = False
+            owners = owners[ours]
+        if case.only:
+            kept = np.flatnonzero(self._decide(case.only, scope))
+            for symbol in (symbol for symbol in tested if not scope.is_label(symbol)):
+                pairs = pd.unique(owners.astype(np.int64) << 32 | scope.quantities(symbol) + 1)
+                links[f"only_{symbol.rpartition('.')[2]}"] = Links(
+                    (pairs >> 32).astype(np.int32), (pairs & 0xFFFFFFFF) - 1
+                )
+            scope, owners = scope.chosen(kept), owners[kept]
+        if not (case.zero_if_none and case.expression.aggregate == "SUM"):
+            complete &= np.bincount(owners, minlength=len(complete)) > 0
+        return scope, owners
+
+    def _check(self, table: TableDefinition) -> None:
+        if table.kind == "list":
+            return
+        for check in table.checks:
+            scope = self.scope(table)
+            self._report(
+                table, check.severity, check.message, scope.chosen(np.flatnonzero(check.when(scope))), check.place
+            )
+        for name, column in table.columns.items():
+            if column.valid:
+                (low, high), values = column.valid, self.host.tables[table.name].values(name)
+                message = f"{table.name}.{name} is outside {low:g} to {high:g}, the range in which its model is valid."
+                outside = self.scope(table).chosen(np.flatnonzero((values < low) | (values > high)))
+                self._report(table, "warning", message, outside, column.place)
+
+    def _report(self, table: TableDefinition, severity: str, message: str, scope: Scope, place: Place) -> None:
+        if not len(scope):
+            return
+        owners = scope.rows[self.method.scope].array if self.method.scope in scope.rows else constant("", len(scope))
+        if severity == "error":
+            text = messages.gathered(message, scope.chosen(np.zeros(1, int)))
+            raise self.host.refusal(table.name, int(scope.row_in(Reference("key", ""))[0]), owners[0], text, place)
+        self.host.report(severity, messages.gathered(message, scope), owners.unique(), table.stage)

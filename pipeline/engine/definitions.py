@@ -1,0 +1,231 @@
+"""A loaded method: its parameters, its tables and their formulas."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from math import inf
+from typing import Any, Literal, NamedTuple
+
+from pipeline.engine.conditions import Test
+from pipeline.errors import InputError, Problem
+from pipeline.files.spec import TableSpec
+from pipeline.provenance.expression import Expression
+
+
+class Place(NamedTuple):
+    file: str
+    line: int | None = None
+
+    def fault(self, message: str, cure: str) -> InputError:
+        return InputError(Problem(message, cure, self.file, self.line))
+
+
+@dataclass(frozen=True)
+class Parameter:
+    value: float | None
+    unit: str
+    meaning: str
+    source: str
+    low: float
+    high: float
+    place: Place
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """A table as another one sees it."""
+
+    name: str
+    table: str
+    #: Keys held at a value, and keys that take their value from a column.
+    at: dict[str, Any] = field(default_factory=dict)
+    on: dict[str, str] = field(default_factory=dict)
+    #: Keys that need not match ours.
+    any: tuple[str, ...] = ()
+    place: Place = field(default=Place(""), compare=False)
+
+    def open_keys(self, keys: list[str]) -> dict[str, str]:
+        """Those of the table's keys that meet ours, each under its name among ours."""
+        return {k: f"{self.name}.{k}" if k in self.any else k for k in keys if k not in self.at and k not in self.on}
+
+
+@dataclass
+class Case:
+    """One way to get a column. A row takes the first whose `when` holds and whose inputs it has."""
+
+    #: As the file has it, and where.
+    written: str
+    source: str
+    place: Place
+    #: What is computed. An aggregate within a larger formula is one of the `parts`, under its symbol.
+    text: str = ""
+    expression: Expression | None = None
+    parts: dict[str, "Case"] = field(default_factory=dict)
+    when: Test | None = None
+    #: Which terms an aggregate takes, and whether a SUM of none is 0.
+    only: Test | None = None
+    zero_if_none: bool = False
+    evidence: tuple[str, ...] = ()
+    #: For an empirical correlation, the unit in which it takes each symbol.
+    empirical: dict[str, str] | None = None
+    short_symbols: bool = False
+    #: For a column of text: its template's symbols.
+    placeholders: tuple[str, ...] = ()
+
+    @property
+    def symbols(self) -> list[str]:
+        own = self.expression.symbols if self.expression else self.placeholders
+        return [symbol for symbol in own if symbol not in self.parts]
+
+    def reads(self) -> Iterator[str]:
+        yield from (*self.symbols, *self.evidence)
+        for test in (self.when, self.only):
+            yield from test.symbols if test else ()
+        for part in self.parts.values():
+            yield from part.reads()
+
+
+@dataclass
+class Column:
+    unit: str
+    meaning: str
+    place: Place
+    is_text: bool = False
+    low: float = -inf
+    high: float = inf
+    #: The range in which the model that the column feeds is meant to be used.
+    valid: tuple[float, float] | None = None
+    cases: list[Case] = field(default_factory=list)
+    #: The cases that a later file replaced.
+    replaced: list[Case] = field(default_factory=list)
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Check:
+    when: Test
+    severity: Literal["info", "warning", "error"]
+    message: str
+    placeholders: tuple[str, ...]
+    place: Place
+
+
+@dataclass(frozen=True)
+class Example:
+    source: str
+    given: dict[str, Any]
+    expect: dict[str, str | float]
+    place: Place
+
+
+@dataclass
+class TableDefinition:
+    """A table is read from the study, listed in a file, made by Python, or computed."""
+
+    name: str
+    meaning: str
+    place: Place
+    kind: Literal["input", "list", "made", "computed"]
+    keys: list[str] = field(default_factory=list)
+    stage: str = ""
+    columns: dict[str, Column] = field(default_factory=dict)
+    #: What each key, and each column that only labels a row, is.
+    labels: dict[str, Column] = field(default_factory=dict)
+    rows: list[str] = field(default_factory=list)
+    where: Test | None = None
+    always: dict[str, Any] = field(default_factory=dict)
+    #: One row for the study, and one for each site that has its own of the parameters read.
+    shared: bool = False
+    #: Whether a row may leave the scope's key blank, and so stand for all that have no rows.
+    general: bool = False
+    lookups: dict[str, Lookup] = field(default_factory=dict)
+    checks: list[Check] = field(default_factory=list)
+    examples: list[Example] = field(default_factory=list)
+    #: For a table that Python makes: the tables that have to be finished first.
+    after: tuple[str, ...] = ()
+
+    def lookup(self, name: str) -> Lookup:
+        return self.lookups.get(name) or Lookup(name, name)
+
+
+class Reference(NamedTuple):
+    """What a symbol names. A table's own columns and keys, and the parameters, have no lookup."""
+
+    kind: Literal["column", "key", "parameter", "rows"]
+    name: str
+    lookup: Lookup | None = None
+
+
+class Task(NamedTuple):
+    """A table's rows, its checks, or one case of one of its columns."""
+
+    table: str
+    part: str
+    case: int = 0
+
+
+ROWS, CHECKS = "(rows)", "(checks)"
+
+
+@dataclass
+class Method:
+    #: The key by which a parameter can have a value of its own.
+    scope: str
+    parameters: dict[str, Parameter] = field(default_factory=dict)
+    tables: dict[str, TableDefinition] = field(default_factory=dict)
+    #: Every input table, with the columns that the method's files add.
+    inputs: dict[str, TableSpec] = field(default_factory=dict)
+    #: Each file's title, in the order of loading.
+    files: dict[str, str] = field(default_factory=dict)
+    #: The study's own columns that formulas read, and the first place that does.
+    own_columns: dict[tuple[str, str], Place] = field(default_factory=dict)
+    #: By stage, in an order in which they can run.
+    tasks: dict[str, list[Task]] = field(default_factory=dict)
+
+    def resolve(self, table: TableDefinition, symbol: str) -> Reference | None:
+        owner, dot, name = symbol.rpartition(".")
+        if not dot:
+            if name in table.columns:
+                return Reference("column", name)
+            if name in table.keys:
+                return Reference("key", name)
+            return Reference("parameter", name) if name in self.parameters else None
+        lookup = table.lookup(owner)
+        other = self.tables.get(lookup.table)
+        if other and not name:
+            return Reference("rows", "", lookup)
+        known = other and (name in other.columns or name in other.keys or name in other.labels)
+        return Reference("column", name, lookup) if known else None
+
+    def column(self, table: TableDefinition, reference: Reference) -> Column:
+        """The unit and meaning of what a reference names."""
+        if reference.kind == "parameter":
+            parameter = self.parameters[reference.name]
+            return Column(parameter.unit, parameter.meaning, parameter.place)
+        owner = self.tables[reference.lookup.table] if reference.lookup else table
+        return owner.columns.get(reference.name) or owner.labels[reference.name]
+
+    def origin(self, table: TableDefinition, key: str) -> str:
+        """The symbol of the input cell from which a numeric key has its value."""
+        for name in table.rows:
+            other = self.tables[table.lookup(name).table]
+            if key in other.keys:
+                return f"{name}.{key}" if other.kind == "input" else self.origin(other, key)
+        return ""
+
+    def symbols(self) -> Iterator[tuple[TableDefinition, str]]:
+        """Each symbol on which a result can rest, with the table that has it."""
+        for table in self.tables.values():
+            cases = [case for column in table.columns.values() for case in column.cases]
+            yield from ((table, symbol) for case in cases for symbol in case.reads())
+            yield from ((table, symbol) for symbol in (table.where.symbols if table.where else ()))
+            yield from ((table, symbol) for lookup in table.lookups.values() for symbol in lookup.on.values())
+
+    def input_columns_read(self) -> set[tuple[str, str]]:
+        """Each as its table and its name. Keys are left out."""
+        found = [self.resolve(table, symbol) for table, symbol in self.symbols()]
+        read = {(x.lookup.table, x.name) for x in found if x and x.lookup and x.lookup.table in self.inputs}
+        return {(table, name) for table, name in read if name not in self.inputs[table].keys}
+
+    def replacements(self) -> Iterator[tuple[str, Column]]:
+        for table in self.tables.values():
+            yield from ((f"{table.name}.{name}", column) for name, column in table.columns.items() if column.replaced)

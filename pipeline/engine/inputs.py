@@ -1,0 +1,80 @@
+"""Input tables as formulas see them, and those that a method file declares or adds columns to."""
+
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+from pipeline.engine import syntax
+from pipeline.engine.definitions import Column, Method, Place, TableDefinition
+from pipeline.engine.syntax import MethodFile
+from pipeline.files.headers import RESERVED
+from pipeline.files.spec import Field, TableSpec
+from pipeline.provenance.ids import FRACTION, YES_NO
+
+_SOURCE = Field("source", "text", "Citation. Blank, or beginning with 'assumed', marks the row as assumed")
+
+
+def input_definition(spec: TableSpec, place: Place, scope: str) -> TableDefinition:
+    columns = {field.name: input_column(field, place) for field in spec.fields}
+    if spec.record:
+        columns["record"] = Column("", "1 for each row", place)
+    scoped = spec.field(scope) if scope in spec.keys else None
+    labels = {key: columns[key] for key in spec.keys}
+    general = bool(scoped and not scoped.needs)
+    return TableDefinition(
+        spec.name, spec.meaning, place, "input", list(spec.keys), "inputs", columns, labels, general=general
+    )
+
+
+def input_column(field: Field, place: Place) -> Column:
+    return Column(field.unit, field.meaning, place, field.is_text, field.low, field.high, choices=field.choices)
+
+
+def add_input(method: Method, file: MethodFile, name: str, section: Any) -> None:
+    entry, inner = file.split(syntax.InputEntry, section, "inputs", name)
+    place, old = file.place("inputs", name), method.inputs.get(name)
+    if old and entry.keys:
+        cure = "Choose another name. To add columns to it, leave out keys."
+        raise place.fault(f"There is an input table {name} already", cure)
+    if not old and not (entry.meaning and entry.keys):
+        raise place.fault(f"The input table {name} lacks meaning or keys", 'Give both, such as keys = ["site_id"].')
+    spec = old or TableSpec(name, entry.meaning, tuple(dict.fromkeys(entry.keys)), ())
+    fields = [] if old else [_key(method, key) for key in spec.keys if key not in inner]
+    for column, part in inner.items():
+        own = file.place("inputs", name, column)
+        if spec.field(column) or column in (*RESERVED, "source", "assumed", "document"):
+            raise own.fault(f"The name {column} is taken in {name}", "Choose another.")
+        fields.append(_field(column, file.read(syntax.FieldEntry, part, "inputs", name, column), spec, own))
+    for key in () if old else spec.keys:
+        file.check_name(key, "inputs", name, "keys")
+    method.inputs[name] = spec = replace(spec, fields=(*spec.fields, *fields, *([] if old else [_SOURCE])))
+    new = input_definition(spec, place, method.scope)
+    for column in inner:
+        new.columns[column].place = file.place("inputs", name, column)
+    if old:
+        method.tables[name].columns |= {column: new.columns[column] for column in inner}
+    else:
+        method.tables[name] = new
+
+
+def _key(method: Method, key: str) -> Field:
+    """A key that other tables have is read as they read it."""
+    for spec in method.inputs.values():
+        if key in spec.keys and (field := spec.field(key)):
+            return replace(field, needs="cell")
+    if (listed := method.tables.get(key)) and listed.kind == "list":
+        return Field(key, "category", listed.meaning, needs="cell", choices=listed.labels[key].choices)
+    return Field(key, "id", key.replace("_", " ").capitalize(), needs="cell")
+
+
+def _field(name: str, entry: syntax.FieldEntry, spec: TableSpec, place: Place) -> Field:
+    kind = entry.kind or ("category" if entry.choices else "flag" if entry.unit == YES_NO else "number")
+    if entry.unit is None and kind == "number":
+        raise place.fault(f"{spec.name}.{name} lacks its unit", 'Give unit, or kind = "text".')
+    unit = YES_NO if kind == "flag" else entry.unit or ""
+    low, high = entry.range or ((0.0, 1.0) if unit == FRACTION else (-inf, inf))
+    required = name in spec.keys if entry.required is None else entry.required
+    field = Field(name, kind, entry.meaning, unit, "cell" if required else "", low, high, choices=tuple(entry.choices))
+    if (entry.range and (field.is_text or not low <= high)) or (entry.choices and kind != "category"):
+        raise place.fault(f"{spec.name}.{name} cannot have this range or these choices", "Check its kind.")
+    return field

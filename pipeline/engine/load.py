@@ -1,0 +1,223 @@
+"""Loads method files, one over the other. The built-in ones take the same path as a study's."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from itertools import count
+from math import inf
+from typing import Any
+
+from pipeline.engine import limits, syntax
+from pipeline.engine.definitions import Case, Check, Column, Example, Lookup, Method, Parameter, Place, TableDefinition
+from pipeline.engine.formulas import PLACEHOLDER, compiled, read_test
+from pipeline.engine.inputs import add_input, input_definition
+from pipeline.engine.names import check_names
+from pipeline.engine.order import order_tasks
+from pipeline.engine.syntax import MethodFile
+from pipeline.engine.units import check_units, same_unit
+from pipeline.errors import suggestion
+from pipeline.files.spec import TableSpec
+from pipeline.provenance.ids import FRACTION, YES_NO
+
+
+def load_method(
+    files: Mapping[str, bytes],
+    inputs: Mapping[str, TableSpec],
+    made: Sequence[TableDefinition],
+    scope: str,
+    reserved: Iterable[str] = (),
+    units_checked: bool = False,
+) -> Method:
+    """`inputs` and `made` are the tables that the program brings. No table may take a `reserved` name."""
+    if len(files) > limits.FILES:
+        raise Place(list(files)[-1]).fault(f"is past the limit of {limits.FILES} method files", "Merge some.")
+    method = Method(scope, inputs=dict(inputs))
+    method.tables = {name: input_definition(spec, Place(""), scope) for name, spec in inputs.items()}
+    method.tables |= {table.name: deepcopy(table) for table in made}
+    readers = [_Reader(method, MethodFile(name, content), set(reserved)) for name, content in files.items()]
+    # A table's own file comes first, so that one that sorts before it can still add to it.
+    for reader in readers:
+        reader.declare()
+    for table in made:
+        if not set(table.after) <= set(method.tables):  # the method has no use for it
+            del method.tables[table.name]
+    for own in (True, False):
+        for reader in readers:
+            reader.define(own)
+    cases = [case for table in method.tables.values() for column in table.columns.values() for case in column.cases]
+    if len(cases) > limits.FORMULAS:
+        raise cases[-1].place.fault(f"is past the limit of {limits.FORMULAS:,} formulas", "Use fewer.")
+    check_names(method)
+    method.tasks = order_tasks(method)
+    if not units_checked:
+        check_units(method)
+    return method
+
+
+class _Reader:
+    def __init__(self, method: Method, file: MethodFile, reserved: set[str]) -> None:
+        self.method, self.file, self.reserved = method, file, reserved
+        self.document = file.named(file.document)
+        self.header = file.read(syntax.Header, self.document.pop("method", {}), "method")
+        if self.header.stage:
+            file.check_name(self.header.stage, "method", "stage")
+        method.files[file.name] = self.header.title
+        self.sections: dict[str, dict[str, Any]] = {}
+
+    def _take(self, section: str) -> dict[str, Any]:
+        return self.file.named(self.document.pop(section, {}), section)
+
+    def _claim(self, name: str, place: Place) -> None:
+        if name in self.method.tables or name in self.reserved:
+            raise place.fault(f"There is a table {name} already", "Choose another name. To add to it, leave out rows.")
+        if len(self.method.tables) >= limits.TABLES:
+            raise place.fault(f"is past the limit of {limits.TABLES} tables", "Use fewer.")
+
+    def declare(self) -> None:
+        file, method = self.file, self.method
+        for name, section in self._take("parameters").items():
+            self._parameter(name, file.read(syntax.ParameterEntry, section, "parameters", name))
+        for name, section in self._take("keys").items():
+            entry, place = file.read(syntax.KeyEntry, section, "keys", name), file.place("keys", name)
+            self._claim(name, place)
+            if len(set(entry.values) - {""}) < len(entry.values):
+                raise place.fault(f"The key {name} has a blank or repeated value", "List each value once.")
+            label = Column("", entry.meaning, place, is_text=True, choices=tuple(entry.values))
+            method.tables[name] = TableDefinition(name, entry.meaning, place, "list", [name], labels={name: label})
+        for name, section in self._take("inputs").items():
+            if name not in method.inputs:
+                self._claim(name, file.place("inputs", name))
+            add_input(method, file, name, section)
+        for name, section in self.document.items():
+            own = {key: x for key, x in file.section(section, name).items() if key != "lookups"}
+            entry_, self.sections[name] = file.split(syntax.TableEntry, own, name)
+            self.sections[name]["lookups"] = section.get("lookups", {})
+            if entry_.model_fields_set - {"meaning"}:
+                self._table(name, entry_)
+
+    def _parameter(self, name: str, entry: syntax.ParameterEntry) -> None:
+        place = self.file.place("parameters", name, "value")
+        if name in self.method.parameters:
+            cure = "Choose another name, or give it another value in parameters.csv."
+            raise place.fault(f"The parameter {name} is defined in {self.method.parameters[name].place.file}", cure)
+        low, high = self._range(entry.range, entry.unit, place)
+        if entry.value is not None and not low <= entry.value <= high:
+            raise place.fault(f"The value of {name} is out of range", f"Give one from {low:g} to {high:g}.")
+        self.method.parameters[name] = Parameter(entry.value, entry.unit, entry.meaning, entry.source, low, high, place)
+
+    def _range(self, stated: list[float] | None, unit: str, place: Place) -> tuple[float, float]:
+        if stated and not stated[0] <= stated[1]:
+            raise place.fault("The range is empty", "Write [least, greatest], with inf for no bound.")
+        if stated:
+            return stated[0], stated[1]
+        return (0.0, 1.0) if unit in (FRACTION, YES_NO) else (0.0 if self.header.never_negative else -inf, inf)
+
+    def _table(self, name: str, entry: syntax.TableEntry) -> None:
+        place = self.file.place(name, "rows")
+        self._claim(name, place)
+        if entry.stage:
+            self.file.check_name(entry.stage, name, "stage")
+        if not entry.meaning or entry.rows is None:
+            raise place.fault(f"The table {name} lacks meaning or rows", 'Give both, such as rows = ["sites"].')
+        self.method.tables[name] = TableDefinition(
+            name,
+            entry.meaning,
+            place,
+            "computed",
+            entry.keys or [],
+            entry.stage or self.header.stage or name,
+            rows=entry.rows,
+            where=read_test(entry.where, self.file.place(name, "where")),
+            always=entry.always,
+            shared=entry.shared,
+        )
+
+    def define(self, own: bool) -> None:
+        """Fills in the tables that this file declares, or those that it adds to."""
+        for name, inner in self.sections.items():
+            table = self._known(name)
+            if (table.place.file == self.file.name) != own:
+                continue
+            for alias, section in self.file.named(inner.pop("lookups"), name, "lookups").items():
+                self._lookup(table, alias, self.file.read(syntax.LookupEntry, section, name, "lookups", alias))
+            for check, path in self.file.each(syntax.CheckEntry, inner.pop("checks", []), name, "checks"):
+                place = self.file.place(*path, "when")
+                if not (when := read_test(check.when, place)):
+                    raise place.fault("The check has no condition", "Say when it applies.")
+                message = " ".join(check.message.split())
+                table.checks.append(Check(when, check.severity, message, tuple(PLACEHOLDER.findall(message)), place))
+            for x, path in self.file.each(syntax.ExampleEntry, inner.pop("examples", []), name, "examples"):
+                table.examples.append(Example(x.source, _flat(x.given), x.expect, self.file.place(*path)))
+            for column, section in inner.items():
+                self._column(table, column, self.file.each(syntax.CaseEntry, section, name, column))
+
+    def _known(self, name: str) -> TableDefinition:
+        if name not in self.method.tables:
+            cure = suggestion(name, self.method.tables) + f"A new table needs meaning and rows under [{name}]."
+            raise self.file.place(name).fault(f"There is no table {name}", cure)
+        return self.method.tables[name]
+
+    def _lookup(self, table: TableDefinition, alias: str, entry: syntax.LookupEntry) -> None:
+        place = self.file.place(table.name, "lookups", alias)
+        if alias in table.lookups or (alias in self.method.tables and table.place.file != self.file.name):
+            raise place.fault(f"{alias} has a meaning in {table.name} already", "Choose another name for the lookup.")
+        table.lookups[alias] = Lookup(alias, entry.table or alias, entry.at, entry.on, tuple(entry.any), place)
+
+    def _column(self, table: TableDefinition, name: str, entries: list[tuple[syntax.CaseEntry, syntax.Path]]) -> None:
+        (first, path), old = entries[0], table.columns.get(name)
+        place = self.file.place(*path)
+        if table.kind in ("input", "list") or (old and not old.cases) or name in table.labels:
+            cure = f'Make a table of your own, with rows = ["{table.name}"]. adopted.csv replaces single values.'
+            raise place.fault(f"{table.name}.{name} cannot be given a formula: no formula makes that table", cure)
+        if old and old.replaced:
+            raise place.fault(f"{table.name}.{name} is replaced in {old.cases[0].place.file} too", "Keep one of them.")
+        if old is None and (not first.meaning or (first.unit is None and not first.text)):
+            raise place.fault(f"{table.name}.{name} lacks unit or meaning", 'Give both. A plain number has unit = "".')
+        if old:
+            column = replace(old, meaning=first.meaning or old.meaning, cases=[], replaced=old.cases)
+        else:
+            low, high = self._range(None, first.unit or "", place)
+            column = Column(first.unit or "", first.meaning, place, bool(first.text), low, high)
+        if first.range:
+            column.low, column.high = self._range(first.range, "", place)
+        if first.valid:
+            column.valid = self._range(first.valid, "", place)
+        numbers, source = count(1), ""
+        for entry, path in entries:
+            if entry.unit is not None and not same_unit(entry.unit, column.unit, self.file.place(*path, "unit")):
+                message = f"{table.name}.{name} is in {column.unit or 'plain numbers'}, not in {entry.unit}"
+                raise self.file.place(*path, "unit").fault(message, "Convert the formula's result to that unit.")
+            if entry is not first and (entry.range or entry.valid or entry.meaning):
+                raise self.file.place(*path).fault(
+                    "Only a column's first case has its meaning and ranges", "Move them."
+                )
+            source = entry.source or source
+            case = self._case(entry, path, column.is_text, source)
+            column.cases.append(case if column.is_text else compiled(case, numbers))
+        table.columns[name] = column
+
+    def _case(self, entry: syntax.CaseEntry, path: syntax.Path, is_text: bool, source: str) -> Case:
+        wanted, other = ("text", "formula") if is_text else ("formula", "text")
+        written, place = " ".join(getattr(entry, wanted).split()), self.file.place(*path, wanted)
+        if not written or getattr(entry, other):
+            raise place.fault(f"This needs {wanted}, and no {other}", f'Write {wanted} = "...".')
+        owner, _, column = written.partition(".")
+        copied = owner.isidentifier() and column.isidentifier()
+        return Case(
+            written,
+            entry.source or (f"Taken from {owner}" if copied else source or "assumed"),
+            place,
+            when=read_test(entry.when, self.file.place(*path, "when")),
+            only=read_test(entry.only, self.file.place(*path, "only")),
+            zero_if_none=entry.zero_if_none,
+            evidence=tuple(entry.evidence),
+            empirical=entry.empirical,
+            short_symbols=self.header.short_symbols,
+            placeholders=tuple(PLACEHOLDER.findall(written)) if is_text else (),
+        )
+
+
+def _flat(given: dict[str, Any]) -> dict[str, Any]:
+    """TOML reads `sites.x = 1` as a section within a section."""
+    nested = {f"{owner}.{name}": x for owner, own in given.items() if isinstance(own, dict) for name, x in own.items()}
+    return {name: x for name, x in given.items() if not isinstance(x, dict)} | nested

@@ -1,0 +1,92 @@
+"""The order in which a method's tables and columns are computed. It comes from what reads what."""
+
+from collections.abc import Iterable, Iterator
+
+from pipeline.engine.definitions import CHECKS, ROWS, Method, Place, TableDefinition, Task
+
+
+def order_tasks(method: Method) -> dict[str, list[Task]]:
+    """Each stage's tasks, and before them those of later stages that they need."""
+    done: set[Task] = set()
+    path: list[Task] = []
+
+    def visit(task: Task, found: list[Task]) -> None:
+        if task in path:
+            raise _circle(method, path[path.index(task) :])
+        if task not in done:
+            path.append(task)
+            for earlier in needs(method, task):
+                visit(earlier, found)
+            done.add(path.pop())
+            found.append(task)
+
+    stages: dict[str, list[Task]] = {}
+    for table in sorted(method.tables.values(), key=lambda table: _rank(method, table)):
+        for task in (*all_of(table), Task(table.name, CHECKS)):
+            visit(task, stages.setdefault(table.stage or "inputs", []))
+    return stages
+
+
+def _rank(method: Method, table: TableDefinition) -> int:
+    """A table that Python makes comes with the first file that has its stage, or else before all files."""
+    if table.kind in ("input", "list"):
+        return -2
+    files = [
+        list(method.files).index(t.place.file)
+        for t in method.tables.values()
+        if t.stage == table.stage and t.place.file
+    ]
+    return min(files, default=-1)
+
+
+def all_of(table: TableDefinition) -> Iterator[Task]:
+    yield Task(table.name, ROWS)
+    for name, column in table.columns.items():
+        yield from (Task(table.name, name, number) for number in range(len(column.cases)))
+
+
+def needs(method: Method, task: Task) -> Iterator[Task]:
+    table = method.tables[task.table]
+    if task.part == ROWS:
+        for name in table.after:
+            yield from all_of(method.tables[name])
+        yield from _behind(
+            method, table, [*(f"{name}." for name in table.rows), *(table.where.symbols if table.where else ())]
+        )
+    elif task.part == CHECKS:
+        yield from all_of(table)
+        yield from _behind(
+            method, table, (s for check in table.checks for s in (*check.when.symbols, *check.placeholders))
+        )
+    else:
+        yield task._replace(case=task.case - 1) if task.case else Task(table.name, ROWS)
+        yield from _behind(method, table, table.columns[task.part].cases[task.case].reads())
+
+
+def _behind(method: Method, table: TableDefinition, symbols: Iterable[str]) -> Iterator[Task]:
+    for symbol in symbols:
+        reference = method.resolve(table, symbol)
+        if reference is None or reference.kind in ("key", "parameter"):
+            continue
+        other = method.tables[reference.lookup.table] if reference.lookup else table
+        yield Task(other.name, ROWS)
+        if reference.lookup:
+            yield from _behind(method, table, reference.lookup.on.values())
+        if cases := other.columns[reference.name].cases if reference.name in other.columns else ():
+            # A column can read its own row at a fixed key, if the cases for that key come first.
+            at = reference.lookup.at.items() if reference.lookup and other is table else None
+            own = [i for i, case in enumerate(cases) if at and case.when and at <= case.when.fixed.items()]
+            yield Task(other.name, reference.name, max(own, default=len(cases) - 1))
+
+
+def _circle(method: Method, tasks: list[Task]) -> Exception:
+    def place(task: Task) -> Place:
+        table = method.tables[task.table]
+        return table.place if task.part == ROWS else table.columns[task.part].cases[task.case].place
+
+    order = list(method.files)
+    last = max(tasks, key=lambda task: order.index(place(task).file) if place(task).file else -1)
+    tasks = tasks[tasks.index(last) :] + tasks[: tasks.index(last)]
+    names = list(dict.fromkeys(f"the rows of {t.table}" if t.part == ROWS else f"{t.table}.{t.part}" for t in tasks))
+    message = f"{names[0]} rests on itself, in a circle: {' > '.join([*names, names[0]])}"
+    return place(last).fault(message, "Break the circle. A replacement cannot read the column that it replaces.")

@@ -1,0 +1,72 @@
+"""Tables meet on their keys. Rows are frames of categorical key columns."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from pipeline.provenance.arrays import NONE, Keys, spans, take
+
+
+class TooManyRows(Exception):
+    """Has the number of rows that the join would make."""
+
+
+def categorical(cells: pd.Series) -> pd.Categorical:
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return cells.array
+    return pd.Categorical(cells)
+
+
+def constant(value: object, count: int) -> pd.Categorical:
+    return pd.Categorical.from_codes(np.zeros(count, np.int8), [value])
+
+
+def picked(cells: pd.Categorical, rows: Keys) -> pd.Categorical:
+    """cells[rows], with NONE as a missing value."""
+    return pd.Categorical.from_codes(
+        np.append(cells.codes, cells.codes.dtype.type(NONE))[rows], dtype=cells.dtype, validate=False
+    )
+
+
+class Meeting:
+    """Our rows and another table's, numbered alike wherever they have the same keys."""
+
+    def __init__(self, ours: Mapping[str, pd.Categorical], count: int, theirs: pd.DataFrame, general: str = "") -> None:
+        """Where `general` names a key, a row of theirs that leaves it blank stands for those that have no rows."""
+        left, right, size = np.zeros(count, np.int64), np.zeros(len(theirs), np.int64), 1
+        for key, own in ours.items():
+            other = theirs[key].array
+            known = len(other.categories)
+            if own.categories is other.categories and key != general:
+                codes = np.append(np.arange(known), known)
+            else:
+                codes = np.append(other.categories.get_indexer(own.categories), NONE)
+                if key == general and "" in other.categories:
+                    used = np.bincount(other.codes, minlength=known + 1) > 0
+                    codes[~used[codes]] = other.categories.get_loc("")
+                codes[codes == NONE] = known
+            left, right, size = (
+                left * (known + 1) + codes[own.codes],
+                right * (known + 1) + other.codes,
+                size * (known + 1),
+            )
+            if size > 4 * (count + len(theirs)) + 1_000:
+                numbers, distinct = pd.factorize(np.concatenate([left, right]))
+                left, right, size = numbers[:count], numbers[count:], len(distinct)
+        self._left, self._right, self._size = left, right, size
+
+    def row(self) -> Keys:
+        """For each of our rows, the one of theirs that matches, or NONE."""
+        rows = np.full(self._size, NONE, np.int32)
+        rows[self._right] = np.arange(len(self._right), dtype=np.int32)
+        return rows[self._left]
+
+    def pairs(self, limit: int) -> tuple[Keys, Keys]:
+        """The row numbers of every match, in our order and then in theirs."""
+        counts = np.bincount(self._right, minlength=self._size)
+        if (total := int(counts[self._left].sum())) > limit:
+            raise TooManyRows(total)
+        stops = np.cumsum(counts)[self._left]
+        ours, positions = spans(stops - counts[self._left], stops)
+        return ours.astype(np.int32), take(np.argsort(self._right, kind="stable").astype(np.int32), positions)

@@ -1,0 +1,144 @@
+"""Some rows of a table, or the terms of their sums, and what each symbol is in them."""
+
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from pipeline.engine import limits
+from pipeline.engine.definitions import Lookup, Method, Place, Reference, TableDefinition
+from pipeline.engine.rows import Meeting, TooManyRows, categorical, constant, picked
+from pipeline.files.headers import letters
+from pipeline.provenance.arrays import NONE, Keys, Mask, Values, take
+from pipeline.provenance.graph import Graph
+from pipeline.provenance.table import Table
+
+
+class Tables(Protocol):
+    """What the engine needs of the program that it computes for."""
+
+    method: Method
+    graph: Graph
+    tables: dict[str, Table]
+
+    def key_columns(self, table: str) -> pd.DataFrame: ...
+    def texts(self, table: str, column: str) -> pd.Series: ...
+    def parameter(self, name: str, owners: pd.Categorical | None, count: int) -> Keys: ...
+
+
+class Scope:
+    def __init__(self, host: Tables, table: TableDefinition, rows: pd.DataFrame, own: Keys | None = None) -> None:
+        """`own` gives the row of the table that each of `rows` belongs to, once the table has been made."""
+        self.host, self.method, self.table, self.rows, self.own = host, host.method, table, rows, own
+        self._found: dict[str, Keys] = {}
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def reference(self, symbol: str) -> Reference:
+        reference = self.method.resolve(self.table, symbol)
+        assert reference, symbol
+        return reference
+
+    def _meet(self, lookup: Lookup) -> Meeting:
+        other, theirs = self.method.tables[lookup.table], self.host.key_columns(lookup.table)
+        ours = {key: self.rows[name].array for key, name in lookup.open_keys(other.keys).items() if name in self.rows}
+        ours |= {key: constant(value, len(self)) for key, value in lookup.at.items()}
+        for key, symbol in lookup.on.items():
+            ours[key] = self.texts(symbol) if self.is_text(symbol) else pd.Categorical(self.numbers(symbol))
+            if (
+                field := other.kind == "input" and self.method.inputs[other.name].field(key)
+            ) and field.kind == "category":
+                ours[key] = _spelt_as(ours[key], theirs[key].array)
+        return Meeting(ours, len(self), theirs, self.method.scope if other.general else "")
+
+    def row_in(self, reference: Reference) -> Keys:
+        """The row of the reference's table that belongs to each of ours."""
+        if reference.lookup is None:
+            assert self.own is not None
+            return self.own
+        if reference.lookup.name not in self._found:
+            self._found[reference.lookup.name] = self._meet(reference.lookup).row()
+        return self._found[reference.lookup.name]
+
+    def joined(self, lookup: Lookup, place: Place) -> tuple["Scope", Keys]:
+        """A row for each match in another table, and the one of ours that it comes from."""
+        try:
+            ours, theirs = self._meet(lookup).pairs(limits.JOIN_ROWS)
+        except TooManyRows as error:
+            message = (
+                f"Joining {lookup.table} for {self.table.name} would make {error.args[0]:,} rows, "
+                f"which is past the limit of {limits.JOIN_ROWS:,}"
+            )
+            raise place.fault(message, "Join tables that share a key, or sum one of them first.") from error
+        keys = self.host.key_columns(lookup.table)
+        more = lookup.open_keys(list(keys)).items()
+        scope = self.chosen(ours)
+        scope.rows = scope.rows.assign(
+            **{name: picked(keys[k].array, theirs) for k, name in more if name not in self.rows}
+        )
+        scope._found[lookup.name] = theirs
+        return scope, ours
+
+    def chosen(self, rows: Keys) -> "Scope":
+        frame = pd.DataFrame(
+            {key: picked(self.rows[key].array, rows) for key in self.rows}, pd.RangeIndex(len(rows)), copy=False
+        )
+        scope = Scope(self.host, self.table, frame, None if self.own is None else self.own[rows])
+        scope._found = {name: found[rows] for name, found in self._found.items()}
+        return scope
+
+    def is_text(self, symbol: str) -> bool:
+        return self.method.column(self.table, self.reference(symbol)).is_text
+
+    def _table(self, reference: Reference) -> str:
+        return reference.lookup.table if reference.lookup else self.table.name
+
+    def quantities(self, symbol: str) -> Keys:
+        """NONE where it is not assessed, or is a label and no quantity."""
+        reference = self.reference(symbol)
+        if reference.kind == "parameter":
+            owners = self.rows[self.method.scope].array if self.method.scope in self.rows else None
+            return self.host.parameter(symbol, owners, len(self))
+        if reference.kind == "key" and not self.is_text(symbol) and (origin := self.method.origin(self.table, symbol)):
+            return self.quantities(origin)
+        table = self.host.tables.get(self._table(reference))
+        if table is None or reference.name not in table.cells:
+            return np.full(len(self), NONE, np.int32)
+        return take(table.cells[reference.name], self.row_in(reference))
+
+    def _label(self, symbol: str) -> pd.Categorical:
+        reference = self.reference(symbol)
+        if reference.kind == "key":
+            return self.rows[symbol].array
+        return picked(categorical(self.host.texts(self._table(reference), reference.name)), self.row_in(reference))
+
+    def is_label(self, symbol: str) -> bool:
+        reference = self.reference(symbol)
+        owner = self.method.tables[self._table(reference)]
+        return reference.kind == "key" or (reference.kind == "column" and reference.name not in owner.columns)
+
+    def numbers(self, symbol: str) -> Values:
+        if not self.is_label(symbol):
+            return self.host.graph.values_at(self.quantities(symbol))
+        cells = self._label(symbol)
+        return np.append(cells.categories.to_numpy(float), np.nan)[cells.codes]
+
+    def texts(self, symbol: str) -> pd.Categorical:
+        return self._label(symbol)
+
+    def given(self, symbol: str) -> Mask:
+        reference = self.reference(symbol)
+        if reference.kind == "rows":
+            return self.row_in(reference) != NONE
+        if self.is_text(symbol):
+            texts = self.texts(symbol)
+            return np.append(texts.categories != "", False)[texts.codes]
+        return ~np.isnan(self.numbers(symbol))
+
+
+def _spelt_as(ours: pd.Categorical, theirs: pd.Categorical) -> pd.Categorical:
+    """Categories match whatever their case and spacing."""
+    known = {letters(text): code for code, text in enumerate(theirs.categories.tolist())}
+    codes = np.array([*(known.get(letters(text), NONE) for text in ours.categories.tolist()), NONE])
+    return pd.Categorical.from_codes(codes[ours.codes], dtype=theirs.dtype)
