@@ -57,6 +57,14 @@ def _parser() -> argparse.ArgumentParser:
         )
         own.add_argument("--dask", default="", metavar="ADDRESS", help="sample on this Dask scheduler")
 
+    own = command("method", "methods", "list the method's tables, print one, or check a study's method files", db=False)
+    own.add_argument(
+        "names", nargs="*", metavar="TABLE | STUDY", help="a table, a study folder (default: data), or both"
+    )
+    own.add_argument("--study", type=Path, metavar="DIR", help="the study, if its name could be taken for a table's")
+    own.add_argument("--db", type=Path, metavar="FILE", help="the method that this database carries")
+    own.add_argument("--check", action="store_true", help="load the files, and run their worked examples")
+
     command("sql", "queries", "query the results").add_argument("query", metavar="QUERY")
 
     own = command("explain", "queries", "show how a number came about")

@@ -14,15 +14,14 @@ import pytest
 from pipeline.assets.run import Run
 from pipeline.cli import main
 from pipeline.errors import InputError
-from pipeline.files.reader import BUILT_IN
 from pipeline.method import stages
-from pipeline.method.model import Model
+from pipeline.method.model import EVERY_SITE, Model
 from pipeline.study.folder import Snapshot
 from pipeline.study.load import load_study
+from pipeline.study.method import built_in_files
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "data"
-DEFAULTS = {BUILT_IN + path.name: path.read_bytes() for path in (ROOT / "pipeline/method/defaults").iterdir()}
 SITE_COLUMNS = "site_id,state,tank_count,tank_diameter_m,liquid_height_m,bund_height_m,bund_distance_m"
 #: The least that a study needs.
 MINIMAL = {
@@ -89,7 +88,8 @@ def _bytes(files):
 
 
 def load(files):
-    return load_study(Snapshot(DEFAULTS | _bytes(files)))
+    files = _bytes(files)
+    return load_study(Snapshot(built_in_files(files.get("study.toml")) | files))
 
 
 def compute(files, through="assumptions"):
@@ -114,12 +114,14 @@ def values(model):
 
 def findings(model, site=None):
     found = model.findings()
-    return "\n".join(found["message"] if site is None else found["message"][found["site_id"] == site])
+    concerned = (found["site_id"] == site) | found["message"].str.startswith(EVERY_SITE)
+    return "\n".join(found["message"] if site is None else found["message"][concerned])
 
 
 def write(folder, files):
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in _bytes(files).items():
+        (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_bytes(content)
     return folder
 

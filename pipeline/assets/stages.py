@@ -4,50 +4,38 @@ import dagster as dg
 
 from pipeline.assets import metadata
 from pipeline.assets.workspace import Workspace
-from pipeline.method.outputs import output
-from pipeline.method.stages import STAGES
+from pipeline.engine.definitions import Method
+from pipeline.engine.order import needs
+from pipeline.method.outputs import output, published
 
 
-def _stage(name: str, deps: list[str], description: str) -> dg.AssetsDefinition:
+def stage_assets(method: Method) -> list[dg.AssetsDefinition]:
+    def asset_of(table: str) -> str:
+        stage = method.tables[table].stage
+        return table if table in ("incidents", "sites") else "study" if stage in ("", "inputs") else stage
+
+    stages = [stage for stage in method.tasks if stage != "inputs"]
+    reads: dict[str, set[str]] = {stage: set() for stage in stages}
+    for task in (task for tasks in method.tasks.values() for task in tasks):
+        reads.get(asset_of(task.table), set()).update(asset_of(earlier.table) for earlier in needs(method, task))
+    assets = []
+    for number, stage in enumerate(stages):
+        tables = sorted((t for t in method.tables.values() if t.stage == stage), key=lambda table: table.name != stage)
+        assets.append(
+            _stage(stage, number, sorted((reads[stage] | {"study"}) - set(stages[number:])), tables[0].meaning)
+        )
+    return assets
+
+
+def _stage(name: str, number: int, deps: list[str], description: str) -> dg.AssetsDefinition:
     # Stages always compute in one order. Running the assets in it keeps each one's time and faults its own.
-    first = {"dagster/priority": str(-list(STAGES).index(name))}
-
-    @dg.asset(name=name, deps=deps, description=description, op_tags=first)
+    @dg.asset(name=name, deps=deps, description=description, op_tags={"dagster/priority": str(-number)})
     def stage(workspace: Workspace) -> dg.MaterializeResult:
         with workspace.run() as run:
             model = run.model(name)
-        tables = sorted(model.stages[name], key=lambda table: table != name)
+        tables = sorted(published(model, name), key=lambda table: table != name)
         shown = {table: metadata.preview(output(model, table, metadata.PREVIEW_ROWS)) for table in tables}
-        facts = {"formulas": metadata.formulas(model, model.stages[name]), **metadata.findings(model, name)}
+        facts = {"formulas": metadata.formulas(model, tables), **metadata.findings(model, name)}
         return dg.MaterializeResult(metadata=facts | shown)
 
     return stage
-
-
-STAGE_ASSETS = [
-    _stage(
-        "applicability",
-        ["incidents", "sites", "study"],
-        "The verdict of the rules and judgements on each incident at each site.",
-    ),
-    _stage(
-        "incident_counts",
-        ["applicability"],
-        "N, the incidents of this kind in the record, and n, those that apply to each site.",
-    ),
-    _stage(
-        "frequency",
-        ["incident_counts"],
-        "Lower, best and upper estimates of how often a tank fails at once, with statistical intervals.",
-    ),
-    _stage("two_tank_failure", ["sites", "study"], "How often two tanks of a site fail together."),
-    _stage("aircraft", ["sites", "study"], "How often an aircraft hits each site and ruptures a tank."),
-    _stage("fill_levels", ["sites", "study"], "How full a tank is when it fails."),
-    _stage("overtopping", ["fill_levels"], "How much liquid leaves the bund, and the pool that it makes."),
-    _stage(
-        "scenarios",
-        ["frequency", "aircraft", "overtopping"],
-        "The frequency and spill of each cause, failure mode and fill level.",
-    ),
-    _stage("outcomes", ["scenarios"], "The frequency of each fire, explosion and spill, from the ARAMIS event trees."),
-]

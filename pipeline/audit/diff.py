@@ -11,7 +11,6 @@ from pipeline.provenance import ids
 from pipeline.provenance.arrays import NONE, Keys, Mask
 from pipeline.store.database import Database
 from pipeline.store.flat import load_graph
-from pipeline.study.tables import TABLES
 
 #: More changed incidents than this count as one cause, or every result would list them all.
 _MOST_INCIDENT_CAUSES = 20
@@ -51,7 +50,10 @@ def diff(old: Database, new: Database) -> Difference:
     formulas, redefined = _formulas(union, attribution.rewired & union.both, credited["number"].to_numpy())
     credited = attribution.with_side_effects(pd.concat([credited, attribution.credit(redefined)]))
 
-    moved = np.flatnonzero(changed & ~union.of(lambda formula: formula.table in (*TABLES, *_VERDICT_TABLES)))
+    inputs = {
+        name for database in (old, new) for name in database.column("SELECT name FROM _tables WHERE stage = 'inputs'")
+    }
+    moved = np.flatnonzero(changed & ~union.of(lambda formula: formula.table in (*inputs, *_VERDICT_TABLES)))
     results = pd.DataFrame(
         {"quantity_id": union.ids(moved), "old": union.values[0][moved], "new": union.values[1][moved]}
     )

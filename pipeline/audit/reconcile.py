@@ -84,7 +84,7 @@ def _inherited_from(graph: Graph, figure: Any, document: pd.DataFrame) -> list[A
         rising = np.sign(nudged[:-1] - nudged[-1])[:, None]
         reach = small.vary(dict(zip(keys, centre + half * rising * [-1, 0, 1], strict=True)))[target]
         if reach.min() - figure.half <= figure.value <= reach.max() + figure.half:
-            return list(parents)
+            return [parent for parent, moves in zip(parents, rising[:, 0], strict=True) if moves] or list(parents)
     return []
 
 

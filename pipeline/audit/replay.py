@@ -1,4 +1,4 @@
-"""Reads a database's stored files again and decides its rules again, to compare with what it holds."""
+"""Runs a database's stored method on its stored files again, to compare with what it holds."""
 
 from collections.abc import Iterator
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from pipeline.audit import format_1
 from pipeline.audit.align import align, differ, structure
 from pipeline.audit.discrepancy import MOST_PER_CHECK, Discrepancy, at
 from pipeline.errors import InputError
@@ -20,15 +21,25 @@ from pipeline.store.database import Database, quoted
 from pipeline.store.schema import TABLES
 from pipeline.study.folder import Snapshot
 from pipeline.study.load import load_study
+from pipeline.study.method import INDEX
+
+#: Another platform's logarithm may differ in its last bits.
+TOLERANCE = 1e-9
 
 
 def replayed(files: dict[str, bytes]) -> Model:
-    return compute(Model(load_study(Snapshot(files))), "incident_counts")
+    if INDEX in files:
+        return compute(Model(load_study(Snapshot(files))))
+    return compute(Model(load_study(Snapshot(format_1.with_method(files)))), format_1.LAST_STAGE)
 
 
 def replay(database: Database, stored: Graph) -> Iterator[Discrepancy]:
+    files, whole = database.files(), database.run["format_version"] > 1
+    if whole and INDEX not in files:
+        yield Discrepancy(f"file {INDEX}", "is missing")
+        return
     try:
-        model = replayed(database.files())
+        model = replayed(files)
     except InputError as error:
         yield from (Discrepancy("A stored file", line) for line in str(error).splitlines())
         return
@@ -40,24 +51,33 @@ def replay(database: Database, stored: Graph) -> Iterator[Discrepancy]:
     )
     ours = np.zeros(len(stored), bool)
     for step in stored.steps:
-        ours[step.span] = step.formula.table in model.tables or not step.formula.expression
+        ours[step.span] = whole or step.formula.table in model.tables or not step.formula.expression
     last = np.flatnonzero(ours)[-1]
     ours[keys[present]] = False
     yield from at(stored, np.flatnonzero(ours), "does not come from the stored files and rules")
-    for key in np.flatnonzero(present & differ(fresh.values, stored.values_at(keys), 1e-12))[:MOST_PER_CHECK]:
+    for key in np.flatnonzero(present & differ(fresh.values, stored.values_at(keys), TOLERANCE))[:MOST_PER_CHECK]:
         values = ids.show(stored.values[keys[key]], 12), ids.show(fresh.values[key], 12)
         yield Discrepancy(fresh.id(key), "is {}, but the stored files and rules give {}".format(*values))
 
     part = Graph(stored.names, stored.values, stored.labels)
     part.steps = stored.steps[: stored.step_numbers(last) + 1]
     rewired = structure(part, np.arange(len(stored)), evidence=True)[keys] != structure(fresh, keys, evidence=True)
-    yield from at(fresh, np.flatnonzero(present & rewired), "does not have the formula and links that the rules give")
+    yield from at(fresh, np.flatnonzero(present & rewired), "does not have the formula and links that the method gives")
 
     cells = pa.concat_tables(model.cells).to_pandas()
     cells["key"] = keys[cells["key"]]
-    changed: Keys = np.unique(_unlike(database, Output("_cells", "", cells, TABLES["_cells"][1]))["key"])
+    # Format 1 spelt some cells of a workbook otherwise. There, the tables' digests alone vouch for text.
+    places = {name: column for name, column in TABLES["_cells"][1].items() if whole or name not in ("text", "reason")}
+    changed: Keys = np.unique(_unlike(database, Output("_cells", "", cells, places))["key"])
     yield from at(stored, changed[(changed >= 0) & (changed < len(stored))], "has another cell in the stored file")
-    for table in (*(output(model, name) for name in (*model.study.tables, "verdicts")), members(model)):
+    labelled = [
+        t.name
+        for t in model.method.tables.values()
+        if t.kind == "computed" and any(c.is_text for c in t.columns.values())
+    ]
+    for table in (*(output(model, name) for name in (*model.study.tables, "verdicts", *labelled)), members(model)):
+        if not whole and table.name in model.study.tables:
+            table.columns = {name: x for name, x in table.columns.items() if name in (*table.keys, *table.quantities)}
         for row in _unlike(database, table)[table.keys].drop_duplicates()[:MOST_PER_CHECK].itertuples(index=False):
             name = ids.join(table.name, *(ids.escape(key) for key in row if not pd.isna(key)))
             yield Discrepancy(name, f"is not in the table {table.name} as the stored files and rules give it")

@@ -18,8 +18,6 @@ from pipeline.store import seals
 from pipeline.store.database import Database, Row, quoted
 from pipeline.store.flat import Stored
 
-#: Another platform's logarithm may differ in its last bits.
-TOLERANCE = 1e-9
 #: What arbitrary edits to the tables make their readers raise.
 _DAMAGE = (duckdb.Error, LookupError, ValueError, TypeError, AttributeError, OverflowError)
 
@@ -110,7 +108,7 @@ def _formulas(graph: Graph) -> Iterator[Discrepancy]:
             name = f"{step.formula.table}/.../{step.formula.column}"
             yield Discrepancy(name, f"cannot be evaluated from its stored formula and links: {error}")
             continue
-        for row in np.flatnonzero(differ(computed, stored, TOLERANCE))[:MOST_PER_CHECK]:
+        for row in np.flatnonzero(differ(computed, stored, replay.TOLERANCE))[:MOST_PER_CHECK]:
             message = (
                 f"is {ids.show(stored[row], 12)}, but {step.formula.expression} gives {ids.show(computed[row], 12)}"
             )

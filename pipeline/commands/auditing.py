@@ -16,6 +16,7 @@ _SHORTEST_FINGERPRINT = 16
 
 
 def verify(options: Namespace) -> int:
+    from pipeline.audit import release
     from pipeline.audit import verify as checks
     from pipeline.audit.discrepancy import Discrepancy
 
@@ -25,12 +26,15 @@ def verify(options: Namespace) -> int:
     with Database(options.db) as database:
         stale = _stale(database, options.study) if options.study else None
         result = checks.verify(database)
+        method = release.method_status(database)
     found = result.discrepancies
     if cited and not result.hashes.get("fingerprint", "").startswith(cited.lower()):
         found.append(Discrepancy("The fingerprint", f"is not the cited {cited}"))
     if options.json:
         listed = [discrepancy._asdict() for discrepancy in found]
-        print_json({"ok": not (found or stale), **result.hashes, "discrepancies": listed, "stale": stale})
+        print_json(
+            {"ok": not (found or stale), **result.hashes, "discrepancies": listed, "stale": stale, "method": method}
+        )
         return bool(found or stale)
     if found:
         say(
@@ -39,6 +43,9 @@ def verify(options: Namespace) -> int:
         )
     else:
         say(f"Verified: all {result.quantities:,} quantities follow from the stored files, rules and formulas.")
+    if found and database.run["format_version"] == 1:
+        say("This release corrects how some cells and rules are read. If nobody edited it, run its study again.")
+    say(*release.status_lines(method))
     say(*(f"{name:13} {value}" for name, value in result.hashes.items()))
     if stale is not None:
         state = f"Stale: {options.study} has changed since the run." if stale else f"Up to date with {options.study}."
@@ -47,10 +54,13 @@ def verify(options: Namespace) -> int:
 
 
 def _stale(database: Database, folder: Path) -> list[Row]:
+    from pipeline.files.reader import BUILT_IN
     from pipeline.study.folder import read_folder
 
     then, now = database.files(), read_folder(folder).files
-    changed = [name for name in sorted({*then, *now}) if then.get(name) != now.get(name)]
+    changed = [
+        name for name in sorted({*then, *now}) if then.get(name) != now.get(name) and not name.startswith(BUILT_IN)
+    ]
     return [{"file": n, "change": "added" if n not in then else "edited" if n in now else "removed"} for n in changed]
 
 

@@ -9,10 +9,11 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from pipeline.commands import summary
 from pipeline.commands.terminal import argument, print_json, say
-from pipeline.errors import Report, refusal
+from pipeline.errors import refusal
 from pipeline.store import history
 from pipeline.store.database import Database
 from pipeline.study.folder import require_folder, shipped
@@ -42,10 +43,15 @@ def _settings(options: Namespace) -> dict[str, Any]:
 
 
 def run(options: Namespace) -> None:
-    settings = _settings(options)
+    from pipeline.assets.run import Run
+
+    require_folder(options.study)
     if options.db.exists():  # refuse a foreign or busy file now, not after the work
         Database(options.db).close()
-    previous = _materialise(settings)
+    _, kept = Run(options.study, options.db, options.samples, options.seed, options.workers, options.dask).publish(
+        str(uuid4())
+    )
+    previous = str(kept or "")
     with Database(options.db) as database:
         found = summary.summarise(database)
     if options.json:
@@ -54,30 +60,6 @@ def run(options: Namespace) -> None:
     say(*summary.lines(found, options.db))
     if previous.endswith(f"{history.EDITED}.duckdb"):
         say("", f"The previous database may hold work of yours. It is kept, and never pruned, as {previous}")
-
-
-def _materialise(settings: dict[str, Any]) -> str:
-    """Run the assets that the UI runs, and return where the previous database is kept."""
-    import dagster as dg
-
-    from pipeline.assets.results import PREVIOUS
-    from pipeline.assets.workspace import PROBLEMS, Workspace
-    from pipeline.definitions import PIPELINE
-
-    quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
-    resources = {"workspace": Workspace(**settings)}
-    result = dg.materialize(PIPELINE, run_config=quiet, resources=resources, raise_on_error=False)
-    if result.success:
-        return str(result.asset_materializations_for_node("database")[0].metadata[PREVIOUS].value)
-    failures = [event.step_failure_data for event in result.get_step_failure_events()]
-    notes = [check.metadata for check in result.get_asset_check_evaluations()]
-    notes += [failure.user_failure_data.metadata for failure in failures if failure.user_failure_data]
-    if reports := [str(note[PROBLEMS].value) for note in notes if PROBLEMS in note]:
-        raise Report("\n".join(dict.fromkeys(reports)))
-    errors = "\n".join(failure.error.to_string() for failure in failures if failure.error)
-    if not errors or "ExecutionInterruptedError" in errors:
-        raise KeyboardInterrupt
-    raise RuntimeError(f"The run failed through a fault in tankrisk:\n{errors}")
 
 
 def ui(options: Namespace) -> int:

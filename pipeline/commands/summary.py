@@ -22,10 +22,11 @@ def summarise(database: Database) -> Row:
         ORDER BY f.per_tank_year DESC, site_id LIMIT {_SHOWN}""")
     warnings = database.rows("""
         SELECT message, count(site_id) AS sites, min(site_id, 3) AS first_sites FROM findings
-        WHERE severity = 'warning' GROUP BY message ORDER BY min(rowid)""")
+        WHERE severity = 'warning' GROUP BY message ORDER BY any_value(stage) <> 'method', min(rowid)""")
     [counts] = database.rows("""
         SELECT (SELECT count(*) FROM sites) AS sites, (SELECT count(*) FROM incidents) AS incidents,
-               (SELECT count(*) FROM _nodes) AS quantities, (SELECT count(*) FROM findings) AS findings""")
+               (SELECT count(*) FROM _nodes) AS quantities,
+               (SELECT count(DISTINCT message) FROM findings WHERE stage <> 'defaults') AS findings""")
     return {"run": database.run, "counts": counts, "sites": sites, "warnings": warnings}
 
 
@@ -58,7 +59,9 @@ def lines(summary: Row, path: Path) -> list[str]:
         f"The {estimate} estimate" + f", for the {_SHOWN} sites where it is highest" * (counts["sites"] > _SHOWN) + ":",
         *table(rows, 3, "not assessed", "  "),
         "",
-        f"{counts['findings']:,} findings. " + ("The warnings:" if found else "None is a warning."),
+        f"{len(warnings):,} to act on, of {counts['findings']:,} findings:"
+        if found
+        else f"{counts['findings']:,} findings. None is a warning.",
         *found,
         "",
         "Try next:",

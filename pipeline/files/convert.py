@@ -88,7 +88,7 @@ class Converter:
         if field.kind == "id":
             return {name: shown.texts.str.replace("\u00a0", " ")}
         if field.kind == "category":
-            return {name: shown.read(lambda text: _category(text, field), "str")}
+            return {name: shown.read(lambda text: _category(text, field), "str"), f"{name}:text": shown.texts}
         data = {f"{name}:text": shown.texts}
         if field.kind == "flag":
             return data | {name: shown.without_no_value_words().read(_flag)}

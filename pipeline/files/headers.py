@@ -57,6 +57,8 @@ class Headers:
 
     def _match(self, header: str) -> tuple[Field, str] | None:
         stem, unit = _split_unit(header)
+        if unit and (own := self._whole.get(letters(header))) and own.unit and not units.known(own.unit):
+            return own, own.unit  # the name ends in a part of its unit, as heat_mj_kg does
         numeric = self._stems.get(letters(stem)) or self._whole.get(letters(stem))
         if unit and numeric and numeric.kind in NUMERIC and (units.known(unit) or header[-1] in ")]"):
             return numeric, unit

@@ -61,6 +61,10 @@ def known(text: str) -> bool:
     return _plain(text) in _UNITS
 
 
+def pint_name(text: str) -> str:
+    return _UNITS.get(_plain(text), "")
+
+
 def same(written: str, ours: str) -> bool:
     return _UNITS.get(_plain(written), _plain(written)) == _UNITS.get(_plain(ours), _plain(ours))
 
@@ -74,7 +78,7 @@ def is_temperature(text: str) -> bool:
 
 
 @cache
-def _registry() -> Any:
+def registry() -> Any:
     from fractions import Fraction
 
     from pint import UnitRegistry
@@ -91,10 +95,9 @@ def conversion(written: str, ours: str) -> tuple[float, float] | None:
     angles = ("degree", "radian")  # Pint holds angles to be plain numbers
     if not source or not target or (source in angles) != (target in angles):
         return None
-    registry = _registry()
-    if not registry.Unit(source).is_compatible_with(target):
+    if not registry().Unit(source).is_compatible_with(target):
         return None
-    at_zero, at_one = (registry.Quantity(x, source).to(target).magnitude for x in (0, 1))
+    at_zero, at_one = (registry().Quantity(x, source).to(target).magnitude for x in (0, 1))
     return float(-at_zero / (at_one - at_zero)), float(at_one - at_zero)
 
 

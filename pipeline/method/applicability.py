@@ -1,4 +1,6 @@
-"""Which incidents apply to which site, and how many that makes (PAFF EIA H3.2)."""
+"""Which incidents apply to which site (PAFF EIA H3.2)."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -72,48 +74,11 @@ def applicability(model: Model) -> None:
     _pairs(model, rulings)
 
 
-def incident_counts(model: Model) -> None:
-    counts = model.table("incident_counts", "Incidents that count for each site", model.rows("sites"), ["site_id"])
-    verdicts = model["verdicts"]
-    count(counts, verdicts, verdicts.frame["_sites"].to_numpy(), np.arange(len(verdicts)))
-    none = counts.values("candidates") == 0
-    model.note("warning", "No incident is in scope: the frequency rests on an empty record.", counts, none)
-
-
-def count(table: Table, verdicts: Table, owners: Keys, rows: Keys, where: Mask | bool = True, **evidence: Keys) -> None:
-    """Add up some rows of the verdicts, each in its owner's row of `table`."""
-    incidents = verdicts["incidents"][rows]
-    table.define(
-        "candidates",
-        "SUM(incidents * in_scope)",
-        "incidents",
-        "N: incidents of this kind in the record",
-        SOURCE,
-        where=where,
-        owners=owners,
-        evidence=evidence,
-        incidents=incidents,
-        in_scope=verdicts["in_scope"][rows],
-    )
-    table.define(
-        "applicable",
-        "SUM(incidents * weight)",
-        "incidents",
-        "n: incidents that apply to the site",
-        SOURCE,
-        where=where,
-        owners=owners,
-        evidence=evidence,
-        incidents=incidents,
-        weight=verdicts["weight"][rows],
-    )
-
-
 def _groups(model: Model, rulings: Rulings) -> None:
     study, incidents = model.study, model["incidents"]
     names = "like_" + study["incidents"]["incident_id"].take(rulings.first_incident)
     frame = pd.DataFrame({"incident_group": pd.Categorical(names), "_incidents": rulings.first_incident})
-    groups = model.table("incident_groups", "Incidents that no rule tells apart", frame, ["incident_group"])
+    groups = model.made("incident_groups", frame)
     read = {name for rule in study.rules for side, name in rule.condition.columns if side == "incident"}
     dated = study["estimates"].frame[["from_year", "to_year"]].notna().any(axis=None)
     columns = sorted(read | {"failure_mode"} | ({"year"} if dated else set()))
@@ -157,8 +122,14 @@ def _verdict_rows(model: Model, rulings: Rulings) -> Table:
         reason="Judgement: " + study["judgements"]["reason"],
     )
     frame = pd.concat([ruled, judged]) if len(judged) else ruled
-    meaning = "The rules' verdict on each group of incidents at each site, and each judgement"
-    return model.table("verdicts", meaning, frame, ["site_id", "incident_group"])
+    table = model.made("verdicts", frame)
+    for column in ("year", "failure_mode"):
+        table.details[column] = partial(_of_first_incident, study["incidents"][column], table.frame["_incidents"])
+    return table
+
+
+def _of_first_incident(cells: pd.Series, incidents: pd.Series) -> pd.Series:
+    return pd.Series(pd.Categorical(cells).take(incidents.to_numpy()))
 
 
 def _in_words(model: Model, outcomes: np.ndarray) -> tuple[str, str, str]:

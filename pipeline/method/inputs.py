@@ -12,6 +12,7 @@ from pipeline.files import units
 from pipeline.files.reader import InputTable
 from pipeline.files.spec import Field
 from pipeline.method.model import Model
+from pipeline.method.notes import DEFAULTS
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import Keys, Mask, nothing, scatter
 from pipeline.provenance.graph import Formula
@@ -19,13 +20,16 @@ from pipeline.provenance.output import as_arrow
 from pipeline.provenance.table import Table
 from pipeline.study.crosschecks import assumed_columns
 from pipeline.study.rules import SIDES
+from pipeline.study.wording import listed
 
 
 def read_inputs(model: Model) -> None:
     study = model.study
     read = {(SIDES[side], column) for rule in study.rules for side, column in rule.condition.columns}
+    read |= model.method.input_columns_read()
     if faults := [fault for name, column in sorted(read) for fault in study[name].if_read.get(column, [])]:
         raise InputError(*faults)
+    built_in = []
     for name, source in study.tables.items():
         table = model.table(name, source.spec.meaning, _frame(model, source), list(source.spec.keys))
         table.foreign = {column for column in source.fields if not source.spec.field(column)}
@@ -43,14 +47,17 @@ def read_inputs(model: Model) -> None:
         model.note("warning", [str(problem) for problem in source.warnings])
         model.note("info", [str(problem) for problem in source.notes])
         if name not in ("parameters", "trees", "branches") and source.built_in.any():
-            model.note("info", f"The built-in {name.replace('_', ' ')} apply, as the study gives none in their place.")
+            built_in.append(name.replace("_", " "))
+    if built_in:
+        message = f"The built-in {listed(built_in, 20)} apply, as the study gives none in their place."
+        model.report("info", [message], "", DEFAULTS)
     model.note("warning", [f"{name} is no part of the study, and was not read." for name in study.snapshot.ignored])
 
 
 def _frame(model: Model, source: InputTable) -> pd.DataFrame:
     frame = source.frame[list(source.spec.keys)]
     for key in source.spec.keys:
-        if source.fields[key].kind == "year":
+        if source.fields[key].kind in ("year", "integer"):
             frame[key] = frame[key].astype("int32")
         elif source.fields[key].is_text:
             frame[key] = frame[key].astype("category")

@@ -1,4 +1,4 @@
-"""The tables of one run as the stages build them, with the parameters and findings that they share."""
+"""The tables of one run as they are built, with the parameters and findings that they share."""
 
 from functools import partial
 from typing import Any, Literal
@@ -7,46 +7,57 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from pipeline.engine.compute import Engine
+from pipeline.engine.definitions import Place
+from pipeline.engine.rows import categorical
+from pipeline.errors import InputError
 from pipeline.provenance.arrays import NONE, Keys, first_of, nothing, scatter, take
 from pipeline.provenance.graph import Graph
 from pipeline.provenance.table import Adoptions, Table
 from pipeline.study.load import Study
 
 Severity = Literal["info", "warning"]
+EVERY_SITE = "Every site: "
 
 
 class Model:
-    """In a table's frame, a column `_x` holds row numbers of the table x, whose columns formulas can then name."""
+    """In a table's frame, a column `_x` holds row numbers of the table x, whose columns a row maker can then name."""
 
     def __init__(self, study: Study) -> None:
-        self.study = study
+        self.study, self.method = study, study.method
         self.graph = Graph()
         self.tables: dict[str, Table] = {}
         #: Where each input stands in the study's files.
         self.cells: list[pa.Table] = []
         self.adoptions: dict[str, dict[str, Adoptions]] = {}
         self.parameters_used: set[str] = set()
-        #: The stages begun so far, each with the tables that it made.
-        self.stages: dict[str, list[str]] = {}
-        self._stage = ""
-        self._findings: dict[str, list[pd.DataFrame]] = {}
+        self.decisive: list[Keys] = []
+        #: The stages begun so far.
+        self.stages: list[str] = []
+        self.engine = Engine(self)
+        self._findings: list[pd.DataFrame] = []
+        self._categories: dict[tuple[str, str], pd.Series] = {}
+        self._parameters: dict[str, tuple[int, Keys | None]] = {}
 
     def __getitem__(self, name: str) -> Table:
         return self.tables[name]
 
     def begin(self, stage: str) -> None:
-        self._stage, self.stages[stage], self._findings[stage] = stage, [], []
+        self.stages.append(stage)
 
     def table(self, name: str, meaning: str, frame: pd.DataFrame, keys: list[str]) -> Table:
         table = self.tables[name] = Table(self.graph, name, meaning, frame, keys)
-        self.stages[self._stage].append(name)
+        table.stage = self.method.tables[name].stage if name in self.method.tables else self.stages[-1]
         for column in table.frame:
             if column.startswith("_"):
                 table.joined[column[1:]] = (self[column[1:]], table.frame[column].to_numpy())
-        sites = table.frame["_sites"].to_numpy() if "_sites" in frame else nothing(len(table))
-        table.fallback = partial(self._parameter, sites)
+        table.fallback = partial(self._parameter, table.frame.get("_sites", nothing(len(table))))
         table.adoptions = self.adoptions.get(name, {})
         return table
+
+    def made(self, name: str, frame: pd.DataFrame) -> Table:
+        definition = self.method.tables[name]
+        return self.table(name, definition.meaning, frame, definition.keys)
 
     def rows(self, name: str) -> pd.DataFrame:
         """A table's keys and joins, to be merged into the frame of a table that reads it."""
@@ -54,30 +65,63 @@ class Model:
         frame = table.frame[[*table.keys, *(f"_{other}" for other in table.joined)]]
         return frame.assign(**{f"_{name}": np.arange(len(table), dtype=np.int32)})
 
-    def shared(self, name: str, meaning: str, parameters: list[str], per: pd.DataFrame | None = None) -> Table:
-        """A table for the whole study, with further rows for each site that has its own of these parameters."""
-        given = self["parameters"].frame
-        own = np.unique([NONE, *given["_sites"][given["name"].isin(parameters)]])
-        frame = pd.DataFrame({"site_id": np.append(self.study["sites"]["site_id"].array, "")[own], "_sites": own})
-        frame = frame if per is None else frame.merge(per, "cross")
-        return self.table(name, meaning, frame, [column for column in frame if column != "_sites"])
+    def key_columns(self, table: str) -> pd.DataFrame:
+        keys = {key: self.texts(table, key) for key in self.method.tables[table].keys}
+        return pd.DataFrame(keys, copy=False) if keys else self[table].frame[[]]
 
-    def shared_rows(self, name: str, frame: pd.DataFrame) -> Keys:
-        """The row of a shared table that applies to each row of `frame`."""
-        rows = self.rows(name).drop(columns="site_id")
-        wanted = frame[list(rows.columns[:-1])]
-        wanted = wanted.assign(_sites=wanted["_sites"].where(wanted["_sites"].isin(rows["_sites"]), NONE))
-        return wanted.merge(rows, "left")[f"_{name}"].to_numpy()
+    def texts(self, table: str, column: str) -> pd.Series:
+        """A column that holds no quantities, as categories."""
+        if (table, column) not in self._categories:
+            definition = self.method.tables[table]
+            if definition.kind == "list":
+                cells = pd.Series(definition.labels[column].choices)
+            elif column in self[table].frame:
+                cells = self[table].frame[column]
+            else:
+                cells = self.study[table][column] if definition.kind == "input" else self[table].details[column]()
+            if column in definition.columns and definition.kind != "input":  # its cases may not all have run
+                return cells
+            self._categories[table, column] = pd.Series(categorical(cells))
+        return self._categories[table, column]
 
-    def _parameter(self, sites: Keys, name: str) -> Keys:
-        if name not in self.study.catalogue.index:
-            raise KeyError(f"{name} is neither a column nor a parameter")
-        self.parameters_used.add(name)
-        given = self["parameters"].where("name", name)
-        owners, keys = (self["parameters"].frame["_sites"].to_numpy()[given], self["parameters"]["value"][given])
-        general = np.append(keys[owners == NONE], NONE)[0]
-        own = scatter(len(self["sites"]), owners[owners != NONE], keys[owners != NONE])
-        return first_of(take(own, sites), np.full(len(sites), general, np.int32))
+    def site_rows(self, site_ids: pd.Categorical) -> Keys:
+        """The row of the sites for each id; NONE for a blank."""
+        known = self["sites"].frame["site_id"].array.categories
+        return (
+            site_ids.codes
+            if site_ids.categories is known
+            else take(known.get_indexer(site_ids.categories), site_ids.codes)
+        )
+
+    def owners_of(self, parameters: list[str]) -> list[str]:
+        """The sites that have a value of their own for any of these."""
+        given = self.study["parameters"]
+        return sorted(set(given["site_id"][given["name"].isin(parameters)]) - {""})
+
+    def parameter(self, name: str, owners: pd.Categorical | None, count: int) -> Keys:
+        if owners is None and self.owners_of([name]):
+            message = f"The sites' own values of {name} do not apply in a table that has no site_id."
+            self.note("warning", message + " The study's value does.")
+        return self._parameter(nothing(count) if owners is None else self.site_rows(owners), name)
+
+    def _parameter(self, sites: Any, name: str) -> Keys:
+        if name not in self._parameters:
+            if name not in self.study.catalogue.index:
+                raise KeyError(f"{name} is neither a column nor a parameter")
+            self.parameters_used.add(name)
+            given = self["parameters"].where("name", name)
+            owners, keys = self["parameters"].frame["_sites"].to_numpy()[given], self["parameters"]["value"][given]
+            own = scatter(len(self["sites"]), owners[owners != NONE], keys[owners != NONE])
+            self._parameters[name] = np.append(keys[owners == NONE], NONE)[0], own if (owners != NONE).any() else None
+        general, of_sites = self._parameters[name]
+        keys = np.full(len(sites), general, np.int32)
+        return keys if of_sites is None else first_of(take(of_sites, np.asarray(sites)), keys)
+
+    def refusal(self, table: str, row: int, owner: str, message: str, place: Place) -> InputError:
+        """A check's error, at the line of the row that fails it if that is an input."""
+        if table in self.study.tables:
+            return InputError(self.study[table].problem(row, self[table].keys[0], "fails a check", message))
+        return place.fault(f"A check of {table} fails" + f" at {owner}" * bool(owner), message)
 
     def note(self, severity: Severity, message: Any, table: Table | None = None, where: Any = True) -> None:
         """A finding for the study, or for each site that has such rows of `table`.
@@ -85,22 +129,23 @@ class Model:
         `message` is one text, or one for each finding or for each such row.
         """
         if table is None:
-            found = {"site_id": "", "message": np.atleast_1d(message)}
-        else:
-            found = {"site_id": table.frame["site_id"].array[np.broadcast_to(where, len(table))], "message": message}
-        if len(found["message" if table is None else "site_id"]):
-            frame = pd.DataFrame({"severity": severity, **found, "stage": self._stage})
-            self._findings[self._stage].append(frame.drop_duplicates().astype("str"))
+            self.report(severity, list(np.atleast_1d(message)), "", self.stages[-1])
+        elif len(owners := table.frame["site_id"].array[np.broadcast_to(where, len(table))]):
+            self.report(severity, message, owners, self.stages[-1])
+
+    def report(self, severity: Severity, messages: Any, owners: Any, stage: str) -> None:
+        if len(messages):
+            frame = pd.DataFrame({"severity": severity, "site_id": owners, "message": messages, "stage": stage})
+            self._findings.append(frame.drop_duplicates().astype("str"))
 
     def findings(self, *stages: str) -> pd.DataFrame:
-        """The findings of some stages or of all, warnings first."""
+        """The findings of some stages or of all, warnings first. One that concerns every site is given once."""
         none = pd.DataFrame(columns=["severity", "site_id", "message", "stage"], dtype="str")
-        found = pd.concat(
-            [none, *(frame for stage in stages or sorted(self.stages) for frame in self._findings[stage])]
-        )
-        return found.sort_values("severity", ascending=False, kind="stable", ignore_index=True)
-
-
-def choices(name: str, texts: Any) -> pd.DataFrame:
-    """A frame of one key column, to be crossed with another."""
-    return pd.DataFrame({name: pd.Categorical(texts)})
+        found = pd.concat([none, *self._findings], ignore_index=True)
+        found = found[found["stage"].isin(stages)] if stages else found
+        found = found.drop_duplicates(["site_id", "message"])
+        if (sites := len(self.study["sites"])) > 1:
+            everywhere = (found["site_id"] != "").groupby(found["message"]).transform("sum") == sites
+            found.loc[everywhere, "message"] = EVERY_SITE + found["message"][everywhere]
+            found = found.assign(site_id=found["site_id"].mask(everywhere, "")).drop_duplicates(["site_id", "message"])
+        return found.sort_values(["severity", "stage"], ascending=[False, True], kind="stable", ignore_index=True)

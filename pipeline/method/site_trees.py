@@ -8,7 +8,7 @@ import pandas as pd
 from pipeline.errors import InputError
 from pipeline.method.at_least_once import at_least_once
 from pipeline.method.model import Model
-from pipeline.provenance.arrays import NONE, Keys, matches, nothing, scatter
+from pipeline.provenance.arrays import NONE, Keys, Mask, matches, nothing, scatter
 from pipeline.provenance.graph import Links
 from pipeline.provenance.ids import YES_NO
 from pipeline.provenance.names import combinations
@@ -16,6 +16,7 @@ from pipeline.provenance.table import Evidence, Table, grouped
 from pipeline.study import trees
 from pipeline.study.tables import PHENOMENA
 from pipeline.study.trees import Barrier, Choice, Point
+from pipeline.study.wording import listed
 
 SOURCE = "ARAMIS D1C Appendix 11"
 
@@ -47,7 +48,7 @@ def site_trees(model: Model) -> list[Shape]:
     for slot, own in placed.groupby("slot"):
         layout[slot] = scatter(len(frame), own["row"].to_numpy(), own["kind"].to_numpy())
     frame["shape"], first = combinations(layout)
-    table = model.table("site_trees", "The event trees of each site", frame, ["site_id", "critical_event"])
+    table = model.made("site_trees", frame)
     for slot, own in placed.groupby("slot"):
         table.cells[_pfd(slot)] = scatter(len(table), own["row"], model["barriers"]["pfd"][own["_barriers"]])
     for row in study["branches"]["probability"].dropna().index:
@@ -74,9 +75,8 @@ def _pfd(slot: object) -> str:
 def _events(model: Model) -> pd.DataFrame:
     study = model.study
     stated = model.rows("critical_events")[["_sites", "critical_event", "_critical_events"]]
-    ruptures = (
-        model.rows("scenarios")[["_sites"]].drop_duplicates().assign(critical_event="CE10", _critical_events=NONE)
-    )
+    failing = np.unique(model.site_rows(model["scenarios"].frame["site_id"].array))
+    ruptures = pd.DataFrame({"_sites": failing, "critical_event": "CE10", "_critical_events": NONE})
     events = (
         pd.concat([stated, ruptures]).astype({"critical_event": "str"}).drop_duplicates(["_sites", "critical_event"])
     )
@@ -118,16 +118,17 @@ def _assess(model: Model, table: Table, shapes: list[Shape], placed: pd.DataFram
     for shape in shapes:
         for choice in shape.choices:
             needing.setdefault(choice, []).append(shape.rows)
-    complete = np.ones(len(table), bool)
+    lacking: dict[str, Mask] = {}
     for choice, parts in needing.items():
         needed = np.isin(np.arange(len(table)), np.concatenate(parts))
-        for symbol in choice.symbols:
-            lacking = needed & ~table.has(symbol)
-            events = table.frame["critical_event"][lacking].astype("str")
-            messages = "The " + events + f" tree is not assessed: give {symbol} in parameters.csv."
-            model.note("warning", messages.array, table, lacking)
-            complete &= ~lacking
+        lacking |= {symbol: needed & ~table.has(symbol) for symbol in choice.symbols}
         _check_sum(model, table, choice, needed)
+    complete = ~np.any([np.zeros(len(table), bool), *lacking.values()], axis=0)
+    if not complete.all():
+        events = sorted(table.frame["critical_event"][~complete].unique(), key=lambda event: int(event[2:]))
+        trees_ = f"The {listed(events, 12)} " + ("tree is" if len(events) == 1 else "trees are")
+        names = listed([symbol for symbol, rows in lacking.items() if rows.any()], 20)
+        model.note("warning", f"{trees_} not assessed: give {names} in parameters.csv.", table, ~complete)
 
     drawn = [(i, b.row) for i, shape in enumerate(shapes) for b in shape.branches if b.row is not None]
     shape_of, branch = np.array(sorted(set(drawn)), int).reshape(-1, 2).T

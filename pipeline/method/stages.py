@@ -1,42 +1,46 @@
-"""The stages of the method, in the one order in which they run."""
+"""Runs a study's method, stage by stage."""
 
 from collections.abc import Callable
 
-from pipeline.method import adoption, aircraft, applicability, fill, frequency, inputs, outcomes, overtopping, scenarios
+from pipeline.engine.definitions import ROWS
+from pipeline.method import adoption, applicability, event_trees, inputs, notes, runway_ends
 from pipeline.method.model import Model
 
-
-def _inputs(model: Model) -> None:
-    model.study.require_valid()
-    inputs.read_inputs(model)
-    adoption.offer_adoptions(model)
-
-
-def _assumptions(model: Model) -> None:
-    adoption.check_adoptions(model)
-    inputs.note_default_parameters(model)
-
-
-STAGES: dict[str, Callable[[Model], None]] = {
-    "inputs": _inputs,
-    "applicability": applicability.applicability,
-    "incident_counts": applicability.incident_counts,
-    "frequency": frequency.frequency,
-    "two_tank_failure": frequency.two_tank_failure,
-    "aircraft": aircraft.aircraft,
-    "fill_levels": fill.fill_levels,
-    "overtopping": overtopping.overtopping,
-    "scenarios": scenarios.scenarios,
-    "outcomes": outcomes.outcomes,
-    "assumptions": _assumptions,
+FIRST, LAST = "inputs", "assumptions"
+#: What makes the rows that no formula can, by the first table that it makes.
+_MAKERS: dict[str, Callable[[Model], None]] = {
+    "verdicts": applicability.applicability,
+    "runway_ends": runway_ends.runway_ends,
+    "site_trees": event_trees.event_trees,
 }
 
 
-def compute(model: Model, through: str = "assumptions") -> Model:
+def stage_names(model: Model) -> list[str]:
+    return list(dict.fromkeys([FIRST, *(name for name in model.method.tasks if name != LAST), LAST]))
+
+
+def compute(model: Model, through: str = LAST) -> Model:
     """Run the stages that have not run yet, up to and including one."""
-    names = list(STAGES)
+    names = stage_names(model)
     for name in names[: names.index(through) + 1]:
         if name not in model.stages:
             model.begin(name)
-            STAGES[name](model)
+            _run(model, name)
     return model
+
+
+def _run(model: Model, stage: str) -> None:
+    if stage == FIRST:
+        model.study.require_valid()
+        notes.note_replacements(model)
+        inputs.read_inputs(model)
+        adoption.offer_adoptions(model)
+    for task in model.method.tasks.get(stage, ()):
+        if task.part == ROWS and task.table in _MAKERS:
+            _MAKERS[task.table](model)
+        model.engine.run(task)
+    if stage == "frequency":
+        notes.note_years(model)
+    if stage == LAST:
+        adoption.check_adoptions(model)
+        notes.note_default_parameters(model)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pipeline.errors import refusal
 from pipeline.provenance import ids
-from pipeline.provenance.arrays import NONE, Keys, Mask, Values, nothing, scatter, take
+from pipeline.provenance.arrays import NONE, Keys, Mask, Values, nothing, take
 from pipeline.provenance.expression import parse
 from pipeline.provenance.graph import Formula, Graph, Links, Step
 
@@ -44,6 +44,9 @@ class Table:
         #: Finds the symbols that no table has.
         self.fallback: Callable[[str], Keys] = dict[str, Keys]().__getitem__
         self.adoptions: dict[str, Adoptions] = {}
+        self.stage = ""
+        #: Labels that are not published, made when they are asked for.
+        self.details: dict[str, Callable[[], pd.Series]] = {}
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -106,13 +109,27 @@ class Table:
             else:
                 links[symbol] = grouped(owners, keys)
                 open_[owners[keys == NONE]] = False
-        if owners is not None and parsed.aggregate == "MIN":
+        if owners is not None and parsed.aggregate != "SUM":
             open_ &= np.bincount(owners, minlength=len(self)) > 0
         links |= evidence or {}
-        rows: Keys = np.flatnonzero(open_)
-        if column in self.adoptions:
-            rows = self._adopt(self.adoptions[column], formula, rows, links)
-        self.cells[column][rows] = self.add(formula, rows, links)
+        self.cells[column][open_] = self.compute(formula, np.arange(len(self)), np.flatnonzero(open_), links)
+
+    def compute(self, formula: Formula, rows: Keys, chosen: Keys, links: Evidence) -> Keys:
+        """New quantities for rows[chosen], or adopted ones in their place. `links` has an entry for each of `rows`."""
+        keys, labels = nothing(len(chosen)), self.labels[rows]
+        if adoptions := self.adoptions.get(formula.column):
+            spellings = self.graph.names.spellings
+            by_label = {label: key for path, key in adoptions.inputs.items() for label in spellings(path)}
+            if len(own := chosen[adopted := np.isin(labels[chosen], list(by_label))]):
+                inputs = np.array([by_label[label] for label in labels[own].tolist()], np.int32)
+                adoptions.accept(formula, inputs)
+                computed = self._add(replace(formula, column=formula.column + ids.COMPUTED), labels, own, links)
+                stand_in = replace(formula, expression="adopted", source="Adopted in place of the computed value")
+                both = {"adopted": inputs, "computed": computed}
+                keys[adopted] = self._add(stand_in, labels[own], np.arange(len(own)), both)
+        open_ = keys == NONE
+        keys[open_] = self._add(formula, labels, chosen[open_], links)
+        return keys
 
     def copy(self, column: str, other: str, meaning: str = "", *, where: Any = True) -> None:
         """Repeat a joined table's column, named as `table.column`, in the rows that have no value yet."""
@@ -123,9 +140,12 @@ class Table:
 
     def add(self, formula: Formula, rows: Keys, links: Evidence, values: Any = None) -> Keys:
         """Append one quantity for each of `rows`, and return their keys."""
+        return self._add(formula, self.labels, rows, links, values)
+
+    def _add(self, formula: Formula, labels: Keys, rows: Keys, links: Evidence, values: Any = None) -> Keys:
         if not len(rows):
             return nothing(0)
-        step = self.graph.add(formula, self.labels[rows], {s: _of(x, rows) for s, x in links.items()}, values)
+        step = self.graph.add(formula, labels[rows], {s: _of(x, rows, len(labels)) for s, x in links.items()}, values)
         if values is None:
             self._check(step)
         return step.keys
@@ -139,21 +159,6 @@ class Table:
             result = f"{self.graph.id(step.first + row[0])} = {formula.expression}"
             raise refusal(f"{result} cannot be {ids.show(values[row[0]])}", f"Check {', '.join(read)}.")
 
-    def _adopt(self, adoptions: Adoptions, formula: Formula, rows: Keys, links: Evidence) -> Keys:
-        """Fill the adopted ones among `rows`, and return the others."""
-        spellings = self.graph.names.spellings
-        by_label = {label: key for path, key in adoptions.inputs.items() for label in spellings(path)}
-        chosen = np.isin(self.labels[rows], list(by_label))
-        if chosen.any():
-            own = rows[chosen]
-            inputs = np.array([by_label[label] for label in self.labels[own].tolist()], np.int32)
-            adoptions.accept(formula, inputs)
-            computed = self.add(replace(formula, column=formula.column + ids.COMPUTED), own, links)
-            stand_in = replace(formula, expression="adopted", source="Adopted in place of the computed value")
-            both = {"adopted": scatter(len(self), own, inputs), "computed": scatter(len(self), own, computed)}
-            self.cells[formula.column][own] = self.add(stand_in, own, both)
-        return rows[~chosen]
-
 
 def grouped(owners: Keys, keys: Keys) -> Links:
     """Links from pairs in any order. Each row's inputs keep their order."""
@@ -163,7 +168,11 @@ def grouped(owners: Keys, keys: Keys) -> Links:
     return Links(owners[order], keys[order])
 
 
-def _of(bound: Keys | Links, rows: Keys) -> Links:
-    owners, keys = bound.of(rows) if isinstance(bound, Links) else (np.arange(len(rows)), bound[rows])
-    present = keys != NONE
-    return Links(owners[present].astype(np.int32), keys[present].astype(np.int32))
+def _of(bound: Keys | Links, rows: Keys, count: int) -> Links:
+    if isinstance(bound, Links):
+        owners, keys = bound if len(rows) == count else bound.of(rows)
+    else:
+        owners, keys = np.arange(len(rows), dtype=np.int32), bound if len(rows) == count else bound[rows]
+    if not (present := keys != NONE).all():
+        owners, keys = owners[present], keys[present]
+    return Links(owners.astype(np.int32, copy=False), keys.astype(np.int32, copy=False))

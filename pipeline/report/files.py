@@ -24,7 +24,7 @@ def write_tables(database: Database, folder: Path) -> list[str]:
     """Returns the views that are left out for their size."""
     empty_folder(folder, unless_it_holds="run.csv")
     skipped = [name for name, count in _LARGE_VIEWS.items() if database.column(count)[0] >= _EXCEL_ROWS]
-    tables = database.column("SELECT name FROM _tables WHERE regexp_full_match(name, '[a-z][a-z_]*')")
+    tables = database.column("SELECT name FROM _tables WHERE regexp_full_match(name, '[a-z][a-z0-9_]*')")
     for name in ["run", *tables, "uncertainty", "variance_shares", *_LARGE_VIEWS]:
         path = folder / f"{name}.csv"
         if name in skipped:

@@ -16,11 +16,12 @@ from pipeline.provenance.expression import parse
 from pipeline.provenance.graph import Graph
 from pipeline.report import figures, swings
 from pipeline.report.destination import replacing
+from pipeline.report.method import StoredMethod
 from pipeline.report.numbers import Numbers, percent, printed, typeset
 from pipeline.report.selection import among, chosen_sites
 from pipeline.report.tables import Grid, Tables, words
 from pipeline.report.trees import SiteTree, read_trees
-from pipeline.store.database import Database, Row
+from pipeline.store.database import Database, Row, quoted
 from pipeline.store.flat import load_graph
 from pipeline.study.tables import EVENT_NAMES
 
@@ -28,6 +29,7 @@ from pipeline.study.tables import EVENT_NAMES
 SITES_IN_FULL = 10
 SITES_RANKED = 100
 ROWS_LISTED = 200
+ROWS_OF_OWN_TABLE = 200
 
 
 def write_report(database: Database, path: Path, sites: Sequence[str] = ()) -> None:
@@ -56,6 +58,7 @@ class Page:
         self.numbers = Numbers()
         self.tables = Tables(database, self.numbers, self.sites)
         [self.estimate] = database.column("SELECT min(estimate) FROM estimates")
+        self.method = StoredMethod(database)
         self.most = ROWS_LISTED
         self.next_table, self.next_figure = count(1).__next__, count(1).__next__
 
@@ -98,6 +101,17 @@ class Page:
             for cells, site in zip(rows, tables.sites, strict=True):
                 cells.append(tables.link(table, found.get(site), column, header))
         return Grid(["Rank", "Site", *(column[0].removesuffix(" (%)") for column in columns)], 2, rows)
+
+    def own_grid(self, table: Row) -> tuple[Grid, int]:
+        """The first rows of a study's own table, and how many it has."""
+        name = table["table"]
+        headers = {c["column"]: c["column"] + f", {c['unit']}" * bool(c["unit"]) for c in table["columns"]}
+        tables = (
+            self.tables
+            if self.sites
+            else Tables(self.database, self.numbers, chosen_sites(self.database, [])[:SITES_IN_FULL])
+        )
+        return tables.grid(name, headers, limit=ROWS_OF_OWN_TABLE), self.count(quoted(name))
 
     def verdicts(self, site: str) -> list[Row]:
         """Each with some of its incidents' ids."""

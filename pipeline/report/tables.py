@@ -7,7 +7,7 @@ from typing import Any
 from pipeline.provenance import ids
 from pipeline.report.numbers import Numbers, percent
 from pipeline.report.selection import among
-from pipeline.store.database import Database, Row, literal
+from pipeline.store.database import Database, Row, literal, quoted
 from pipeline.study.tables import ESTIMATES, PHENOMENA
 
 _KEY_HEADERS = {"site_id": "Site", "year": "Traffic of", "critical_event": "Event"}
@@ -26,7 +26,7 @@ class Grid:
 
 def words(key: str, value: Any) -> str:
     """A key as a reader would say it."""
-    if key == "fill":
+    if key == "fill" and isinstance(value, float):
         return f"{percent(value)}\u00a0full"
     if key == "direction" and value:
         return f"from {value}"
@@ -46,14 +46,18 @@ class Tables:
     def link(self, table: str, row: Row | None, column: str, header: str = "") -> Any:
         if row is None or row[column] is None:
             return self.numbers.link("", None)
+        if isinstance(row[column], str):
+            return row[column]
         text = percent(row[column]) if header.endswith(PERCENT) else ""
         return self.numbers.link(self.id(table, row, column), row[column], text)
 
-    def rows(self, table: str, site: str | None = None, where: str = "true") -> list[Row]:
+    def rows(self, table: str, site: str | None = None, where: str = "true", limit: int | None = None) -> list[Row]:
         """The rows of one site or of all the page's, in the order in which a reader expects them."""
         keys = self.keys[table]
         if "site_id" in keys:
-            where = f"({where}) AND " + (f"site_id = {literal(site)}" if site else among("site_id", self.sites))
+            where = f"({where}) AND " + (
+                f"site_id = {literal(site)}" if site else f"(site_id IS NULL OR {among('site_id', self.sites)})"
+            )
         orders = {
             "site_id": self.sites,
             "estimate": ESTIMATES,
@@ -67,7 +71,10 @@ class Tables:
             for key in keys
         ]
         order = ["volume_m3"] * (table == "spill_exceedance") + order
-        return self.database.rows(f"FROM {table} WHERE {where} ORDER BY {', '.join(order)}")
+        return self.database.rows(
+            f"FROM {quoted(table)} WHERE {where} ORDER BY {', '.join([*order, 'rowid'])}"
+            + f" LIMIT {limit}" * bool(limit)
+        )
 
     def grid(
         self,
@@ -77,9 +84,10 @@ class Tables:
         where: str = "true",
         across: str = "",
         without: tuple[str, ...] = (),
+        limit: int | None = None,
     ) -> Grid:
         """`columns` gives each one's header. The first is spread over the values of the key `across`."""
-        rows = self.rows(table, site, where)
+        rows = self.rows(table, site, where, limit)
         labels = [key for key in self.keys[table] if key not in (across, *without, "site_id" if site else "")]
         lines: dict[tuple[str, ...], dict[Any, Row]] = {}
         for row in rows:

@@ -10,7 +10,7 @@ import duckdb
 from pipeline.errors import refusal
 from pipeline.provenance import ids
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 #: Somebody else's database may hold views that read files or fetch extensions.
 _SANDBOX: dict[str, Any] = {
     "enable_external_access": False,

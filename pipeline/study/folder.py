@@ -3,13 +3,14 @@
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
+from pipeline.engine import limits as method_limits
 from pipeline.errors import InputError, Problem, refusal, suggestion
 from pipeline.files.reader import BUILT_IN, SUFFIXES, UNREADABLE_SUFFIXES
 from pipeline.files.settings import FileSettings
 from pipeline.provenance.condition import snake
 from pipeline.study import limits
+from pipeline.study.method import FOLDER, built_in_files, study_method
 from pipeline.study.settings import FILE, read_settings
-from pipeline.study.tables import TABLES
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -37,7 +38,9 @@ def file_name(settings: FileSettings) -> str:
 def named_for(table: str, names: list[str]) -> list[str]:
     """The files that hold a table by their name alone."""
     paths = [PurePosixPath(name) for name in names if "/" not in name]
-    return [p.name for p in paths if snake(p.stem) == table and p.suffix.lower() in SUFFIXES]
+    found = [p.name for p in paths if snake(p.stem) == table and p.suffix.lower() in SUFFIXES]
+    # Beside a CSV or .xlsx file, one of these is the original that it was saved from.
+    return [name for name in found if not name.lower().endswith((".xls", ".ods"))] or found
 
 
 def require_folder(folder: Path) -> None:
@@ -45,16 +48,31 @@ def require_folder(folder: Path) -> None:
         raise refusal("is not a study folder", "Name the folder, or make one with: tankrisk init DIR", folder)
 
 
+def _files_in(folder: Path) -> list[str]:
+    return sorted(p.name for p in folder.iterdir() if p.is_file() and not p.name.startswith(("~$", ".")))
+
+
+def method_files(folder: Path) -> dict[str, bytes]:
+    """All that the study's method is made of: its settings, its own method files, and the built-in files."""
+    files = {FILE: _read(folder, FILE, limits.SETTINGS_BYTES)} if FILE in _files_in(folder) else {}
+    files |= built_in_files(files.get(FILE))
+    for own in (path for path in folder.iterdir() if f"{path.name.lower()}/" == FOLDER and path.is_dir()):
+        for name in _files_in(own):
+            if name.lower().endswith(".toml"):
+                files[FOLDER + name] = _read(folder, f"{own.name}/{name}", method_limits.FILE_BYTES)
+            elif name.lower().endswith(".toml.txt"):  # as Notepad saves it
+                raise refusal("is not read as a method file", "Remove .txt from its name.", FOLDER + name)
+    return files
+
+
 def read_folder(folder: Path) -> Snapshot:
     require_folder(folder)
-    defaults = sorted((_PACKAGE / "method" / "defaults").glob("*.csv"))
-    snapshot = Snapshot({BUILT_IN + path.name: path.read_bytes() for path in defaults})
-    present = sorted(p.name for p in folder.iterdir() if p.is_file() and not p.name.startswith(("~$", ".")))
-    if FILE in present:
-        snapshot.files[FILE] = _read(folder, FILE, limits.SETTINGS_BYTES)
-    settings = read_settings(snapshot.files.get(FILE))
+    present = _files_in(folder)
+    files = method_files(folder)
+    snapshot, tables = Snapshot(files), study_method(files).inputs
+    settings = read_settings(files.get(FILE), tables)
     wanted, absent = [], []
-    for table in TABLES:
+    for table in tables:
         parts = settings.tables.get(table) or [FileSettings()]
         names = [name for p in parts for name in ([file_name(p)] if p.file else named_for(table, present))]
         wanted += names

@@ -1,22 +1,22 @@
 """A whole study: every table read, filled with built-in defaults and checked."""
 
 from dataclasses import dataclass
-from math import inf
 
 import pandas as pd
 
-from pipeline.errors import InputError, Problem
+from pipeline.engine.definitions import Method
+from pipeline.errors import InputError, Problem, suggestion
 from pipeline.files.reader import BUILT_IN, InputTable, read_table
 from pipeline.files.settings import FileSettings
 from pipeline.files.spec import Field, TableSpec
-from pipeline.provenance.ids import FRACTION
 from pipeline.study import crosschecks
 from pipeline.study.folder import Snapshot, file_name, named_for
+from pipeline.study.method import study_method
+from pipeline.study.parameters import add_method_values, catalogue
 from pipeline.study.rules import Rule, own_columns, parse_rules
 from pipeline.study.schema import validate
 from pipeline.study.settings import FILE as SETTINGS_FILE
 from pipeline.study.settings import Settings, read_settings
-from pipeline.study.tables import PARAMETER_CATALOGUE, TABLES
 from pipeline.study.trees import Node, read_nodes
 
 #: A study's file replaces the built-in one whole, except here, where it replaces rows that share these columns.
@@ -32,6 +32,7 @@ MERGED_BY = {
 class Study:
     snapshot: Snapshot
     settings: Settings
+    method: Method
     tables: dict[str, InputTable]
     rules: list[Rule]
     nodes: dict[str, Node]
@@ -57,11 +58,21 @@ class Study:
 
 def load_study(snapshot: Snapshot) -> Study:
     """Faults are collected, not raised, so that one report can hold them all."""
-    settings = read_settings(snapshot.files.get(SETTINGS_FILE))
-    tables = {"rules": _load(TABLES["rules"], snapshot, settings)}
+    method = study_method(snapshot.files)
+    settings = read_settings(snapshot.files.get(SETTINGS_FILE), method.inputs)
+    tables = {"rules": _load(method.inputs["rules"], snapshot, settings)}
     rules = parse_rules(tables["rules"])
     extra = own_columns(rules)
-    tables = {n: tables[n] if n in tables else _load(s, snapshot, settings, extra.get(n)) for n, s in TABLES.items()}
+    for table_name, column in method.own_columns:
+        read = method.tables[table_name].columns[column]
+        field = Field(column, "text" if read.is_text else "number", read.meaning, read.unit)
+        extra.setdefault(table_name, {}).setdefault(column, field)
+    tables = {
+        name: _load(spec, snapshot, settings, extra.get(name)) if name != "rules" else tables[name]
+        for name, spec in method.inputs.items()
+    }
+    _check_own_columns(method, tables)
+    add_method_values(tables["parameters"], method)
     tables["runways"].keep(tables["runways"]["airport_ident"].isin(tables["sites"]["airport"]))
     pairs = tables["trees"].frame[tables["trees"].built_in]
     for name, table in tables.items():
@@ -70,7 +81,7 @@ def load_study(snapshot: Snapshot) -> Study:
             table.keep(~(table.built_in & keys.isin(keys[~table.built_in])))
         validate(table)
     nodes = read_nodes(tables["branches"])
-    study = Study(snapshot, settings, tables, rules, nodes, _catalogue(snapshot, tables["branches"]))
+    study = Study(snapshot, settings, method, tables, rules, nodes, catalogue(method, tables["branches"]))
     crosschecks.cross_check(
         tables, rules, nodes, study.catalogue, set(zip(pairs["state"], pairs["critical_event"], strict=True))
     )
@@ -97,10 +108,12 @@ def _load(spec: TableSpec, snapshot: Snapshot, settings: Settings, extra: dict[s
     return table
 
 
-def _catalogue(snapshot: Snapshot, branches: InputTable) -> pd.DataFrame:
-    name = f"{BUILT_IN}{PARAMETER_CATALOGUE.name}.csv"
-    frame = read_table(PARAMETER_CATALOGUE, [(name, snapshot.files[name], FileSettings())]).frame
-    catalogue = frame.set_index("name")[["unit", "low", "high", "meaning"]].fillna({"low": -inf, "high": inf})
-    for own in sorted(set(branches["probability_name"]) - set(catalogue.index) - {"", "else"}):
-        catalogue.loc[own] = (FRACTION, 0.0, 1.0, "A probability in the study's own event trees")
-    return catalogue
+def _check_own_columns(method: Method, tables: dict[str, InputTable]) -> None:
+    for (name, column), place in method.own_columns.items():
+        table, as_text = tables[name], method.tables[name].columns[column].is_text
+        if column not in table.fields and table.whole:
+            cure = suggestion(column, table.fields) + f"Correct the name, or add the column to {name}.csv."
+            table.problems += place.fault(f"{name} has no column {column}", cure).problems
+        elif column in table.fields and table.fields[column].is_text != as_text:
+            cure = f"Declare it under [inputs.{name}.{column}], and read it in one way."
+            table.problems += place.fault(f"{name}.{column} is read as text and as a number", cure).problems

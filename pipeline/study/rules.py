@@ -104,8 +104,16 @@ def decider(rules: list[Rule], tables: dict[str, InputTable], rows: int | None =
                 frame[column] = frame[column].astype("boolean")
             elif table.fields[column].is_text:
                 frame[column] = frame[column].mask(frame[column] == "")
+            elif (converted := table.detail(column, "written")[:rows].notna()).any():
+                # 100.4 °F is 38 °C, and not the 38.00000000000001 that binary arithmetic makes of it.
+                frame.loc[converted, column] = _rounded(frame[column][converted].to_numpy())
         frames[side] = frame
     return Decider(frames)
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    distinct, rows = np.unique(values, return_inverse=True)
+    return np.array([float(f"{value:.13g}") for value in distinct.tolist()])[rows]
 
 
 def blank_columns(rule: Rule, tables: dict[str, InputTable], rows: dict[str, Mask]) -> list[ColumnName]:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Collection
 from typing import Any
 
 from pydantic import Field, ValidationError
@@ -17,15 +18,18 @@ FORMAT = 1
 class Settings(Strict):
     format: int = FORMAT
     title: str = "Tank farm risk study"
+    #: Optional built-in method files.
+    methods: list[str] = Field(default_factory=list)
     tables: dict[str, list[FileSettings]] = Field(default_factory=dict)
 
 
-def read_settings(content: bytes | None) -> Settings:
-    if content is None:
-        return Settings()
+def _text(content: bytes) -> str:
+    return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+
+
+def _document(content: bytes | None) -> dict[str, Any]:
     try:
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        document = tomllib.loads(text)
+        document = tomllib.loads(_text(content or b""))
     except UnicodeError as error:
         raise refusal("is not UTF-8", "Save it as UTF-8.", FILE) from error
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -33,21 +37,41 @@ def read_settings(content: bytes | None) -> Settings:
         raise refusal(f"is not valid TOML: {error}", cure, FILE) from error
     if isinstance(document.get("format"), int) and document["format"] > FORMAT:
         raise refusal(f"has format {document['format']}", "Upgrade tankrisk to read it.", FILE)
-    tables = {name: document.pop(name) for name in TABLES if name in document}
+    return document
+
+
+def optional_methods(content: bytes | None) -> list[str]:
+    """These are needed first, as a method can add tables that the other settings name."""
+    return _validated(content, {"methods": _document(content).get("methods", [])}, ()).methods
+
+
+def read_settings(content: bytes | None, known: Collection[str] = TABLES) -> Settings:
+    """`known` names the study's tables."""
+    document = _document(content)
+    tables = {name: document.pop(name) for name in known if name in document}
     listed = {name: part if isinstance(part, list) else [part] for name, part in tables.items()}
+    return _validated(content, {"tables": listed} | document, known)
+
+
+def _validated(content: bytes | None, document: dict[str, Any], tables: Collection[str]) -> Settings:
     try:
-        return Settings.model_validate({"tables": listed} | document)
+        return Settings.model_validate(document)
     except ValidationError as error:
-        raise InputError(*(_problem(text, fault) for fault in error.errors())) from error
+        raise InputError(*(_problem(content, fault, tables) for fault in error.errors())) from error
 
 
-def _problem(text: str, fault: Any) -> Problem:
+def line_of(content: bytes | None, name: str) -> int | None:
+    text = _text(content or b"")
+    found = re.search(rf"^[^#\n]*\b{re.escape(name)}\b\s*[=\].]", text, re.MULTILINE)
+    return text.count("\n", 0, found.start()) + 1 if found else None
+
+
+def _problem(content: bytes | None, fault: Any, tables: Collection[str]) -> Problem:
     path = [part for part in fault["loc"] if isinstance(part, str) and part != "tables"] or ["tables"]
-    found = re.search(rf"^[^#\n]*\b{re.escape(path[-1])}\b\s*[=\].]", text, re.MULTILINE)
-    line = text.count("\n", 0, found.start()) + 1 if found else None
+    line = line_of(content, path[-1])
     if fault["type"] != "extra_forbidden":
         return Problem("has a wrong value", f"{fault['msg']}.", FILE, line, value=".".join(path))
     known = ColumnMapping.model_fields if "columns" in path else FileSettings.model_fields
-    options = list(known) if len(path) > 1 else ["format", "title", *TABLES]
+    options = list(known) if len(path) > 1 else [*(name for name in Settings.model_fields if name != "tables"), *tables]
     cure = suggestion(path[-1], options) or f"Use one of: {', '.join(options)}."
     return Problem("is not a setting", cure, FILE, line, value=".".join(path))

@@ -244,16 +244,3 @@ _TABLES = (
 # fmt: on
 
 TABLES = {table.name: table for table in _TABLES}
-
-PARAMETER_CATALOGUE = TableSpec(
-    "parameter_catalogue",
-    "The parameters that the method knows",
-    ("name",),
-    (
-        Field("name", "category", "The parameter", needs="cell"),
-        Field("unit", "text", "Its unit"),
-        Field("low", "number", "Its least value"),
-        Field("high", "number", "Its greatest value"),
-        Field("meaning", "text", "What it is", needs="cell"),
-    ),
-)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pipeline.errors import InputError, suggestion
+from pipeline.errors import InputError, refusal, suggestion
 from pipeline.method.model import Model
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import NONE, Keys, nothing
@@ -83,8 +83,12 @@ class Plan:
         graph, kinds = self.model.graph, self.model.study["distributions"]["distribution"].tolist()
         frequency, intervals = self.model["frequency"], self.model["rate_intervals"]
         rows = np.flatnonzero(np.isin(frequency["incidents"], np.intersect1d(reported, self.sampled)))
-        operands = {name: intervals[name][rows] for name in ("posterior_shape", "tank_years", "posterior_tank_years")}
+        operands = {name: intervals[name][rows] for name in ("posterior_shape", "posterior_tank_years")}
+        operands["tank_years"] = frequency["tank_years"][rows]
         read = np.concatenate(list(operands.values()))
+        if any((keys == NONE).any() or (keys > frequency["incidents"][rows]).any() for keys in operands.values()):
+            message = "The posterior cannot be sampled: its formulas lack an input, or read frequency.incidents"
+            raise refusal(message, "Mend them, or give distributions.csv no posterior.")
         computed = graph.upstream(np.concatenate([reported, read[self.varying[read]]]), within=self.varying)
         small, original = graph.extract(computed, also=read)
         order = np.argsort(original)

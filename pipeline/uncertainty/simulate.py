@@ -75,7 +75,7 @@ def _note_limits(model: Model, sampled: Keys, summaries: pd.DataFrame) -> None:
         step for step in graph.steps if step.formula.table == "verdicts" or step.formula.table == "incident_groups"
     ]
     decisive = [step.links[s].keys for step in steps for s in ("site", "cell", "grouped_by") if s in step.links]
-    decisive += [model["fills"][name] for name in ("band_from", "band_to")] + [model["sites"]["traffic_year"]]
+    decisive += model.decisive
     for keys, message in (
         (decisive, "is sampled, but the rules and choices that read it are decided at its stated value."),
         (
@@ -85,10 +85,23 @@ def _note_limits(model: Model, sampled: Keys, summaries: pd.DataFrame) -> None:
     ):
         affected = graph.ids(sampled[np.isin(sampled, np.concatenate([nothing(0), *keys]))])
         model.note("warning", [f"{quantity_id} {message}" for quantity_id in affected])
+    varying = np.setdiff1d(np.intersect1d(summaries["key"], np.concatenate([nothing(0), *model.decisive])), sampled)
+    for name in dict.fromkeys(
+        f"{f.table}.{f.column}" for f in (graph.steps[n].formula for n in np.unique(graph.step_numbers(varying)))
+    ):
+        model.note("warning", f"{name} varies in the samples, but the choices that read it are made at its own value.")
     correlation = model["correlation"]
     clamped = summaries["key"][(summaries["least"] < 0) | (summaries["most"] > 1)]
     rows = np.isin(correlation["q_unclamped"], clamped)
     model.note("warning", "Q is clamped to 0 or 1 in some samples: the correlation is out of range.", correlation, rows)
+    for table in model.method.tables.values():
+        for name, column in table.columns.items():
+            if column.valid and table.name in model.tables:
+                outside = summaries["key"][
+                    (summaries["least"] < column.valid[0]) | (summaries["most"] > column.valid[1])
+                ]
+                if np.isin(model[table.name][name], outside).any():
+                    model.note("warning", f"{table.name}.{name} is outside the range of its model in some samples.")
 
 
 def _parts_of_a_whole(model: Model) -> list[Keys]:

@@ -6,7 +6,7 @@ import dagster as dg
 import pytest
 
 from pipeline.assets.workspace import Workspace
-from pipeline.definitions import PIPELINE
+from pipeline.definitions import defs
 from support import cli, edit, query
 
 
@@ -55,7 +55,7 @@ def test_bad_input_exits_with_2_and_leaves_the_database(study, db, file, old, ne
 
 def materialise(study, db, *names):
     resources = {"workspace": Workspace(study=str(study), database=str(db))}
-    return dg.materialize(PIPELINE, selection=list(names), resources=resources, raise_on_error=False)
+    return dg.materialize(defs.assets, selection=list(names), resources=resources, raise_on_error=False)
 
 
 def test_materialising_some_assets_never_mixes_results(study, db):

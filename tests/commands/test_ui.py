@@ -44,7 +44,7 @@ def test_materialize_all_publishes_and_the_run_survives_a_restart(page, study, t
         page.goto(f"{address}/assets/frequency")
         page.get_by_text("how often a tank fails at once").first.wait_for()
         page.get_by_text("4.81352e-9").first.wait_for()
-        page.get_by_text("predate its 30 years").first.wait_for()
+        page.get_by_text("predate their 30 years").first.wait_for()
         page.get_by_text("[Show Markdown]").first.click()
         page.get_by_text("incidents / tank_years").wait_for()
 

@@ -84,7 +84,7 @@ def test_a_rule_undecided_without_a_blank_names_all_its_columns():
 def test_blanks_give_one_message_for_all_rules_and_sites(shared):
     model = compute({path.name: path.read_bytes() for path in (shared / "cases/clean").iterdir()})
     [message] = {line for line in findings(model).splitlines() if "cannot be decided" in line}
-    assert message.startswith("The rules modern_code, other_tank_type and warm_climate cannot be decided")
+    assert message.startswith("Every site: The rules modern_code, other_tank_type and warm_climate cannot be decided")
     assert "Fill in incident.refrigerated, site.built_to_api_650, site.refrigerated and site.warm_climate:" in message
     assert message in findings(model, "north")
     assert message in findings(model, "south")

@@ -126,7 +126,7 @@ def test_a_gas_gets_its_tree_and_no_overtopping():
 def test_a_missing_probability_is_named_and_never_guessed():
     model = compute(LEAK | {"parameters.csv": PROBABILITIES.replace("p_vce,0.4\n", "")})
     assert outcome(model, "DP1") is None
-    assert "The CE7 tree is not assessed: give p_vce" in findings(model, "a")
+    assert "The CE7 and CE10 trees are not assessed: give p_vce in" in findings(model, "a")
 
 
 def test_a_barrier_splits_its_point_of_the_tree():

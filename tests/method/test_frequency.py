@@ -15,7 +15,7 @@ def test_the_upper_estimate_has_a_floor():
 
 
 def test_incidents_that_predate_the_experience_are_reported(shipped):
-    assert "The best estimate counts 2 of 11 incidents that predate its 30 years" in findings(shipped)
+    assert "The best and upper estimates count 2 of 11 incidents that predate their 30 years" in findings(shipped)
 
 
 def test_the_observed_share_stands_beside_the_even_split(shipped):
@@ -67,8 +67,8 @@ def test_a_site_s_parameter_beats_the_study_s_which_beats_the_default():
     )
     assert value(model, "frequency/paff_final/best/incidents") == close(log(2))
     assert value(model, "frequency/tpgpp/best/incidents") == close(5 + log(2) / 4)
-    assert "best_reduction has its built-in" not in findings(model)
-    assert "best_confidence has its built-in value 0.5" in findings(model)
+    assert "best_reduction = " not in findings(model)
+    assert "best_confidence = 0.5" in findings(model)
 
 
 def test_everything_downstream_uses_an_adopted_value():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from pipeline.errors import InputError
-from support import DATA, close, compute, query, rows_of, shipped_files, to_csv, values
+from support import close, compute, query, rows_of, shipped_files, to_csv, values
 
 NOT_RESULTS = {"year", "fill", "shape", "position"}
 
@@ -36,10 +36,16 @@ def test_every_derivation_ends_in_cells_that_are_cited_or_assumed(shipped_db):
         SELECT quantity_id, file, line, "column", text, basis, source, sha256 FROM quantities
         ANTI JOIN derivations USING (quantity_id)""",
     )
-    files = {name: rows_of(content.decode()) for name, content in query(shipped_db, "SELECT name, content FROM files")}
+    files = {
+        name: rows_of(content.decode().replace('"', "" if "toml" in name else '"'))
+        for name, content in query(shipped_db, "SELECT name, content FROM files")
+    }
     for quantity_id, file, line, column, text, basis, source, sha256 in ends:
         assert file, f"{quantity_id} rests on nothing"
-        assert files[file][line - 1][files[file][0].index(column)].lower() == text.lower()
+        if file.endswith(".toml"):
+            assert float(files[file][line - 1][0].removeprefix("value = ")) == float(text)
+        else:
+            assert files[file][line - 1][files[file][0].index(column)].lower() == text.lower()
         assert basis == "assumed" or source, quantity_id
         assert len(sha256) == 64
     assert not query(shipped_db, "FROM _links WHERE input >= key")  # so every walk ends
@@ -56,7 +62,7 @@ def test_duckdb_gets_the_same_values_from_the_stored_formulas(shipped_db):
         assert len(formulas) > 60
         for formula, symbols in formulas:
             columns = ", ".join(f"bound['{symbol}'] AS \"{symbol}\"" for symbol in symbols)
-            whole = formula if formula.startswith(("SUM(", "MIN(")) else f"any_value({formula})"
+            whole = formula if formula.startswith(("SUM(", "MIN(", "MAX(")) else f"any_value({formula})"
             rows = f"SELECT quantity_id, value AS stored, {columns} FROM terms WHERE formula = ?"
             found = db.execute(
                 f"SELECT any_value(stored), {whole} FROM ({rows}) GROUP BY quantity_id", [formula]
@@ -85,14 +91,15 @@ def _other(rng, rows, column):
 @pytest.mark.parametrize("seed", range(30))
 def test_every_number_that_moves_has_the_changed_input_upstream(shipped, seed):
     rng, before = random.Random(seed), values(shipped)
-    files = shipped_files() | {
-        "built-in/parameters.csv": (DATA.parent / "pipeline/method/defaults/parameters.csv").read_text()
-    }
+    defaults = [(name, "", own.value, "") for name, own in shipped.method.parameters.items() if own.value is not None]
+    files = shipped_files()
+    files["parameters.csv"] += to_csv(defaults)
+    shipped = compute(files)
     names = [
         "sites.csv",
         "incidents.csv",
         "rules.csv",
-        "built-in/parameters.csv",
+        "parameters.csv",
         "sites.csv",
         "estimates.csv",
         "approaches.csv",

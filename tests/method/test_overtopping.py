@@ -1,3 +1,4 @@
+import re
 from math import log, pi
 
 import numpy as np
@@ -49,7 +50,7 @@ def test_a_blank_bund_height_comes_from_the_capacity():
 def test_a_clamp_is_a_finding(height, clamped):
     model = compute(site(bund_height_m=height))
     assert value(model, "overtopping/a/unzipping/1.0/q") == clamped
-    assert f"Q is clamped to {clamped} at fill 1.0" in findings(model, "a")
+    assert re.search(f"Q is clamped to {clamped} at fill [0-9., ]*1.0:", findings(model, "a"))
 
 
 def test_a_blank_size_leaves_the_spill_not_assessed_and_the_frequency_standing():
@@ -76,4 +77,4 @@ def test_on_varied_sites_the_shares_sum_to_1_and_escape_never_falls_as_fill_rise
     rows = table.frame.assign(escaped=shares[2]).sort_values("fill")
     assert rows.groupby(["site_id", "failure_mode"])["escaped"].diff().min() >= 0
     levels = model["fill_levels"]
-    assert np.bincount(levels.frame["_sites"], levels.values("probability")) == close(1)
+    assert np.bincount(levels.frame["site_id"].cat.codes, levels.values("probability")) == close(1)

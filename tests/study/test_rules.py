@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from pipeline.provenance.condition import NO, UNDECIDED, YES, Condition, Decider
 from pipeline.provenance.sql import ExpressionError
-from support import MINIMAL, refusal, to_csv
+from support import MINIMAL, compute, refusal, to_csv, value
 
 DECIDER = Decider({
     "site": pd.DataFrame({"size": [5.0]}),
@@ -86,3 +86,13 @@ def test_any_text_gives_verdicts_or_a_clear_error(text):
     else:
         assert len(outcome) == 3
         assert set(outcome) <= {YES, NO, UNDECIDED}
+
+
+def test_a_converted_value_on_a_rule_s_boundary_does_not_cross_it():
+    sites = MINIMAL["sites.csv"].replace("_m\n", "_m,flash_point (°F)\n").replace(",15\n", ",15,100.4\n")
+    rules = "rule_id,kind,when,weight,reason\nr,safeguard,site.flash_point_c > 38,0,r\n"
+    assert value(compute(MINIMAL | {"sites.csv": sites, "rules.csv": rules}), "incident_counts/a/applicable") == 1
+
+
+def test_an_old_workbook_beside_the_csv_file_is_passed_over():
+    assert value(compute(MINIMAL | {"sites.ods": b"PK"}), "incident_counts/a/applicable") == 1

@@ -1,0 +1,106 @@
+"""The tables whose rows no formula can make, as method files see them. pipeline/method has their makers."""
+
+from pipeline.engine.definitions import Column, Place, TableDefinition
+from pipeline.provenance.ids import FRACTION, YES_NO
+from pipeline.study.tables import EVENT_NAMES, PHENOMENA
+
+#: Names that the database uses for other things.
+RESERVED = [
+    "applicability",
+    "tree_shapes",
+    "findings",
+    "reconciliation",
+    "explanations",
+    "run",
+    "history",
+    "files",
+    "quantities",
+    "derivations",
+    "uncertainty",
+    "variance_shares",
+    "study",
+    "database",
+    "report",
+    "title",
+    "format",
+    "methods",
+    "tables",
+]
+_NOWHERE = Place("")
+
+
+def _text(meaning: str, *choices: str) -> Column:
+    return Column("", meaning, _NOWHERE, is_text=True, choices=choices)
+
+
+#: The columns of made tables that are not quantities.
+LABELS = {
+    "site_id": _text("The site; NULL for the whole study"),
+    "incident_id": _text("The incident"),
+    "incident_group": _text("like_x: the incidents that the rules treat as they do x. only_x: a judgement on x"),
+    "rules": _text("The rules that match"),
+    "undecided": _text("The rules that a blank cell left undecided, and that so do not match"),
+    "reason": _text("Why the incidents count as they do"),
+    "year": Column("", "Year of the first of the incidents. They all lie within the same estimates' years", _NOWHERE),
+    "failure_mode": _text("How the incidents' tanks failed"),
+    "runway": _text("The runway"),
+    "direction": _text("Where the aircraft come from"),
+    "movement": _text("landing or takeoff", "landing", "takeoff"),
+    "state": _text("State of the substance"),
+    "critical_event": _text("ARAMIS critical event, CE1 to CE12", *EVENT_NAMES),
+    "phenomenon": _text(
+        "ARAMIS dangerous phenomenon, DP1 to DP13; safe where a barrier ends the path", *PHENOMENA, "safe"
+    ),
+    "path": _text("The branches from the critical event, joined by dots"),
+    "shape": Column("", "Number of the unfolded tree in tree_shapes", _NOWHERE),
+    "position": Column("", "Order in the tree, parents first", _NOWHERE),
+    "label": _text("The branch in words"),
+    "probability": _text("The branch's probability as a formula; NULL if it is certain"),
+    "gate": _text("AND or OR, where the tree branches further"),
+    "severity": _text("warning: check this before you rely on the results. info: a default or a gap"),
+    "message": _text("What was found"),
+    "stage": _text("The stage that found it"),
+}
+
+
+def _made(
+    name: str, meaning: str, stage: str, after: str, keys: str, more: str = "", **columns: tuple[str, str]
+) -> TableDefinition:
+    return TableDefinition(
+        name,
+        meaning,
+        _NOWHERE,
+        "made",
+        keys.split(),
+        stage,
+        {column: Column(unit, what, _NOWHERE) for column, (unit, what) in columns.items()},
+        {label: LABELS[label] for label in f"{keys} {more}".split()},
+        after=tuple(after.split()),
+    )
+
+
+# fmt: off
+MADE = (
+    _made("verdicts", "The rules' verdict on each group of incidents at each site, and each judgement",
+          "applicability", "incidents sites rules judgements estimates", "site_id incident_group",
+          "rules undecided reason year failure_mode",
+          incidents=("incidents", "Incidents that this verdict covers"),
+          in_scope=(YES_NO, "Whether the incidents are candidates"),
+          weight=(FRACTION, "What each incident counts for")),
+    _made("incident_groups", "Incidents that no rule tells apart", "applicability", "verdicts", "incident_group",
+          members=("incidents", "Incidents in the group")),
+    _made("runway_ends", "The runway end of each flight path that has no stated distance", "aircraft",
+          "approaches runways sites", "site_id runway direction movement",
+          end_latitude=("°", "Latitude of the end in use"), end_longitude=("°", "Longitude of the end in use"),
+          far_latitude=("°", "Latitude of the other end"), far_longitude=("°", "Longitude of the other end")),
+    _made("site_trees", "The event trees of each site", "outcomes",
+          "scenarios critical_events trees branches barriers ruled_out parameters", "site_id critical_event", "state",
+          assessed=(YES_NO, "Whether the study has every probability that the tree needs")),
+    _made("leaf_probabilities", "Probability of reaching the leaf, given the critical event", "outcomes",
+          "site_trees", "site_id critical_event path", "phenomenon",
+          probability=(FRACTION, "Probability of reaching the leaf")),
+    _made("outcome_probabilities", "Probability that the phenomenon occurs at least once, given the critical event",
+          "outcomes", "site_trees", "site_id critical_event phenomenon",
+          probability=(FRACTION, "Probability that the phenomenon occurs at least once")),
+)
+# fmt: on

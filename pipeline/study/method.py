@@ -1,0 +1,76 @@
+"""A study's method: the built-in files, the optional ones that it names, and its own, loaded in that order."""
+
+import hashlib
+import tomllib
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
+
+from pipeline.engine.definitions import Method
+from pipeline.engine.load import load_method
+from pipeline.errors import refusal, suggestion
+from pipeline.files.reader import BUILT_IN
+from pipeline.study import settings
+from pipeline.study.made import MADE, RESERVED
+from pipeline.study.tables import TABLES
+
+FOLDER = "method/"
+INDEX = f"{BUILT_IN}{FOLDER}index.toml"
+_PACKAGE = Path(__file__).parents[1] / "method"
+
+
+def built_in_files(study_toml: bytes | None) -> dict[str, bytes]:
+    """The default data, and the method files that a study with these settings uses."""
+    files = {BUILT_IN + path.name: path.read_bytes() for path in sorted(_PACKAGE.glob("defaults/*.csv"))}
+    files[INDEX] = (_PACKAGE / "index.toml").read_bytes()
+    return files | {name: (_PACKAGE / Path(name).name).read_bytes() for name in _chosen(files[INDEX], study_toml)}
+
+
+def _chosen(index: bytes, study_toml: bytes | None) -> list[str]:
+    listed, wanted = tomllib.loads(index.decode()), settings.optional_methods(study_toml)
+    for name in set(wanted) - set(listed["optional"]):
+        cure = suggestion(name, listed["optional"]) + f"The optional ones are: {', '.join(listed['optional'])}."
+        line = settings.line_of(study_toml, "methods")
+        raise refusal(
+            f"There is no built-in method {name!r}", f"{cure} Files in {FOLDER} need no entry.", settings.FILE, line
+        )
+    return [
+        f"{BUILT_IN}{FOLDER}{name}.toml" for name in listed["always"] + [n for n in listed["optional"] if n in wanted]
+    ]
+
+
+def standard_files(files: Mapping[str, bytes]) -> list[str]:
+    """The method files that every study has."""
+    return _chosen(files[INDEX], None)
+
+
+def study_method(files: Mapping[str, bytes]) -> Method:
+    if INDEX not in files:
+        raise refusal("is missing", "Run the study again.", INDEX)
+    names = _chosen(files[INDEX], files.get(settings.FILE))
+    for name in set(names) - set(files):
+        raise refusal("is missing", "Run the study again.", name)
+    names += sorted(name for name in files if name.startswith(FOLDER) and name.lower().endswith(".toml"))
+    return _loaded(tuple((name, files[name]) for name in names))
+
+
+@lru_cache(maxsize=8)
+def _loaded(files: tuple[tuple[str, bytes], ...]) -> Method:
+    # Checking units means loading pint. The tests do that for the files of every release.
+    released = all(release_of(name, content) for name, content in files)
+    return load_method(dict(files), TABLES, MADE, "site_id", RESERVED, units_checked=released)
+
+
+def release_of(name: str, content: bytes) -> str:
+    """The first release that had this built-in file, byte for byte, or nothing."""
+    return (
+        _releases().get((name.removeprefix(BUILT_IN), hashlib.sha256(content).hexdigest()), "")
+        if name.startswith(BUILT_IN)
+        else ""
+    )
+
+
+@lru_cache
+def _releases() -> dict[tuple[str, str], str]:
+    rows = [line.split() for line in (_PACKAGE / "releases.txt").read_text("utf-8").splitlines() if line[:1] != "#"]
+    return {(name, digest): release for release, digest, name in reversed(rows)}
