@@ -6,8 +6,14 @@ from pipeline.engine import page
 from pipeline.store.database import Database
 from pipeline.study.method import standard_files, study_method
 
+_OF_EVERY_INPUT = ("record", "source")
+
 
 class StoredMethod:
+    row_notes = staticmethod(page.row_notes)
+    case_notes = staticmethod(page.case_notes)
+    parameter_line = staticmethod(page.parameter_line)
+
     def __init__(self, database: Database) -> None:
         #: Each replaced column, and each table to which the study or an optional file has added columns.
         self.replaced: list[dict[str, Any]] = []
@@ -24,9 +30,13 @@ class StoredMethod:
                 n
                 for n, c in table.columns.items()
                 if c.place.file in own
-                and n not in table.keys
+                and n not in (*table.keys, *(_OF_EVERY_INPUT if table.kind == "input" else ()))
                 and (c.cases or table.kind == "input")
                 and (table.name, n) not in method.own_columns
             ]
             if new:
-                self.added.append(described | {"columns": [c for c in described["columns"] if c["column"] in new]})
+                read = {symbol for name in new for case in table.columns[name].cases for symbol in case.reads()}
+                read |= set(table.where.symbols if table.where else ())
+                columns = [column for column in described["columns"] if column["column"] in new]
+                parameters = [parameter for parameter in described["parameters"] if parameter["name"] in read]
+                self.added.append(described | {"columns": columns, "parameters": parameters})

@@ -30,7 +30,7 @@ def words(key: str, value: Any) -> str:
         return f"{percent(value)}\u00a0full"
     if key == "direction" and value:
         return f"from {value}"
-    if key == "phenomenon":
+    if key == "phenomenon" and value in (*PHENOMENA, "safe"):
         return f"{PHENOMENA[value].capitalize()} ({value})" if value in PHENOMENA else "Safe"
     return "" if value is None else str(value) if key.endswith("_id") else str(value).replace("_", " ")
 
@@ -89,16 +89,16 @@ class Tables:
         """`columns` gives each one's header. The first is spread over the values of the key `across`."""
         rows = self.rows(table, site, where, limit)
         labels = [key for key in self.keys[table] if key not in (across, *without, "site_id" if site else "")]
-        lines: dict[tuple[str, ...], dict[Any, Row]] = {}
+        lines: dict[tuple[Any, ...], dict[Any, Row]] = {}
         for row in rows:
-            lines.setdefault(tuple(words(key, row[key]) for key in labels), {})[row.get(across)] = row
+            lines.setdefault(tuple(row[key] for key in labels), {})[row.get(across)] = row
         (first, title), *others = columns.items()
         spread = list(dict.fromkeys(row.get(across) for row in rows))
         headers = [_KEY_HEADERS.get(key, key.replace("_", " ").capitalize()) for key in labels]
         headers += [f"{title}, {words(across, value)}" if across else title for value in spread]
         body = [
             [
-                *names,
+                *map(words, labels, names),
                 *(self.link(table, own.get(value), first, title) for value in spread),
                 *(self.link(table, own.get("best", next(iter(own.values()))), c, header) for c, header in others),
             ]

@@ -18,6 +18,7 @@ from pipeline.provenance.arrays import NONE
 from pipeline.provenance.graph import Formula
 from pipeline.report import excel
 from pipeline.report.layout import Block, lay_out
+from pipeline.report.method import StoredMethod
 from pipeline.report.selection import among
 from pipeline.store.database import Database
 from pipeline.store.flat import load_graph
@@ -122,7 +123,10 @@ class _Writer:
         sheet.set_column(1, 1, 100)
         sheet.fit_to_pages(1, 0)
         self._text(sheet, 0, 0, run["title"], "title")
+        replaced = ", ".join(f"{x['table']}.{x['column']}" for x in StoredMethod(self.database).replaced)
+        warning = f"This study replaces the method's formula of {replaced}. Findings has the old and the new."
         lines = [
+            *[("Warning", "name", warning)] * bool(replaced),
             ("Input", "input", "A boxed cell is an input. Change it, and every result that rests on it follows."),
             ("Result", "result", "A live formula. Its meaning, formula, source and unit stand above its column."),
             (
