@@ -7,10 +7,12 @@ import pandas as pd
 
 from pipeline.audit.align import Union, differ
 from pipeline.audit.causes import TOLERANCE, Attribution
+from pipeline.engine import page
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import NONE, Keys, Mask
 from pipeline.store.database import Database
 from pipeline.store.flat import load_graph
+from pipeline.study.method import INDEX, study_method
 
 #: More changed incidents than this count as one cause, or every result would list them all.
 _MOST_INCIDENT_CAUSES = 20
@@ -48,6 +50,9 @@ def diff(old: Database, new: Database) -> Difference:
     attribution = Attribution(union, changed)
     credited = attribution.credit(edits[["number", "cause"]])
     formulas, redefined = _formulas(union, attribution.rewired & union.both, credited["number"].to_numpy())
+    restated, edited = _restated(union, attribution.rewired, old, new)
+    formulas = pd.concat([formulas, restated[~restated["column"].isin(formulas["column"])]], ignore_index=True)
+    redefined = pd.concat([redefined[~redefined["number"].isin(edited["number"])], edited])
     credited = attribution.with_side_effects(pd.concat([credited, attribution.credit(redefined)]))
 
     inputs = {
@@ -103,6 +108,34 @@ def _formulas(union: Union, rewired: Mask, explained: Keys) -> tuple[pd.DataFram
     listed = found.groupby(["column", "old", "new"]).size().reset_index(name="quantities")
     own = found[~found["number"].isin(explained)]
     return listed, own[["number"]].assign(cause="formula of " + own["column"].astype("str"))
+
+
+def _definitions(database: Database) -> dict[tuple[str, str], str]:
+    """Of each column that the stored method computes. Format 1 stores none."""
+    files = database.files()
+    tables = study_method(files).tables.values() if INDEX in files else ()
+    return {(t.name, name): page.definition(t, c) for t in tables for name, c in t.columns.items() if c.cases}
+
+
+def _restated(union: Union, rewired: Mask, old: Database, new: Database) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """As _formulas, from the method files: those also show a changed lookup or condition, and hide behind no input."""
+    before, after = _definitions(old), _definitions(new)
+    edited = {name for name in before | after if before and after and before.get(name) != after.get(name)}
+    columns = np.full(union.size if edited else 0, "", object)
+    for graph, numbers in zip(union.graphs, union.numbers, strict=True):
+        for step in graph.steps:
+            if (name := (step.formula.table, step.formula.column.partition(".")[0])) in edited:
+                columns[numbers[step.span][rewired[numbers[step.span]]]] = ids.join(*name)
+    numbers = np.flatnonzero(columns != "")
+    found = pd.Series(columns[numbers], dtype="str")
+    counts = found.value_counts()
+    rows = [
+        (ids.join(*name), before[name], after[name], counts[ids.join(*name)])
+        for name in sorted(edited & set(before) & set(after))
+        if ids.join(*name) in counts
+    ]
+    listed = pd.DataFrame(rows, columns=["column", "old", "new", "quantities"]).astype({"quantities": int})
+    return listed, pd.DataFrame({"number": numbers, "cause": "formula of " + found})
 
 
 def _verdicts(old: Database, new: Database) -> pd.DataFrame:
