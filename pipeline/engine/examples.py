@@ -106,8 +106,9 @@ class _Row:
                 else None
             )
         column = owner.columns.get(reference.name)
+        if column and column.replaced:
+            self.used.add(column.cases[0].place.file)
         for case in column.cases if column else ():
-            self.used.add(case.place.file)
             if (not case.when or case.when(self).all()) and (result := self._case(case)) is not None:
                 return result
         return None
