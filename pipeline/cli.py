@@ -1,7 +1,9 @@
 """The tankrisk command. A command's module is imported only when it runs, so that reading stays quick."""
 
 import argparse
+import math
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -16,6 +18,16 @@ def _count(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
     return int(text)
+
+
+def _point(text: str) -> tuple[float, float]:
+    try:
+        x, y = map(float, text.split(","))
+    except ValueError:
+        x = y = math.nan
+    if not math.isfinite(x + y):
+        raise argparse.ArgumentTypeError(f"{text.strip()!r} is not two numbers, such as 120,-45.5")
+    return x, y
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -68,7 +80,10 @@ def _parser() -> argparse.ArgumentParser:
     command("sql", "queries", "query the results").add_argument("query", metavar="QUERY")
 
     own = command("explain", "queries", "show how a number came about")
-    own.add_argument("id", metavar="ID", help="such as frequency/paff_final/best/per_tank_year")
+    own.add_argument("id", nargs="?", default="", metavar="ID", help="such as frequency/paff_final/best/per_tank_year")
+    own.add_argument("--at", type=_point, metavar="X,Y", help="derive the individual risk at a point, in metres")
+    own.add_argument("--facility", default="", help="with --at: whose risk, if the study has several")
+    own.add_argument("--estimate", default="", help="with --at: which estimate (default: best)")
     own.add_argument("--depth", type=_count, metavar="N", help="levels of inputs to show (default: all)")
     own.add_argument("--all", action="store_true", help="leave nothing out of a long sum or list")
     lists = own.add_mutually_exclusive_group()
@@ -120,7 +135,9 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     prepare_streams()
-    options = _parser().parse_args(arguments)
+    # A leading space keeps a value such as -50,20 from being taken for a flag.
+    words = sys.argv[1:] if arguments is None else arguments
+    options = _parser().parse_args([f" {word}" if re.fullmatch(r"-[\d.]+[,e].*", word) else word for word in words])
     import duckdb
 
     try:

@@ -7,6 +7,7 @@ from pipeline.assets.workspace import Workspace
 from pipeline.engine.definitions import Method
 from pipeline.engine.order import needs
 from pipeline.method.outputs import output, published
+from pipeline.method.stages import FIRST, LAST
 
 
 def stage_assets(method: Method) -> list[dg.AssetsDefinition]:
@@ -14,7 +15,7 @@ def stage_assets(method: Method) -> list[dg.AssetsDefinition]:
         stage = method.tables[table].stage
         return table if table in ("incidents", "sites") else "study" if stage in ("", "inputs") else stage
 
-    stages = [stage for stage in method.tasks if stage != "inputs"]
+    stages = [stage for stage in method.tasks if stage not in (FIRST, LAST)]
     reads: dict[str, set[str]] = {stage: set() for stage in stages}
     for task in (task for tasks in method.tasks.values() for task in tasks):
         reads.get(asset_of(task.table), set()).update(asset_of(earlier.table) for earlier in needs(method, task))

@@ -84,7 +84,12 @@ def fetch(
             quantity | cells[key] | {"sha256": hashes.get(cells[key]["file"])} if key in cells else quantity
         )
     for key, quantity in quantities.items():
-        if quantity["formula"] and key in links and all(link["input"] in quantities for link in links[key]):
+        if (
+            quantity["formula"]
+            and key in links
+            and not quantity["formula"].startswith(ids.DERIVED)
+            and all(link["input"] in quantities for link in links[key])
+        ):
             quantity["numbers"] = _numbers(quantity["formula"], links[key], quantities)
     return quantities, links
 

@@ -55,3 +55,8 @@ def nearest(database: Database, text: str) -> list[str]:
         )
 
     return sorted(known, key=rank)[:_SUGGESTIONS]
+
+
+def default_estimate(database: Database) -> str:
+    """The one that headlines show: best, or else the first."""
+    return str(database.column("SELECT estimate FROM estimates ORDER BY estimate <> 'best', estimate LIMIT 1")[0])

@@ -1,17 +1,19 @@
 """sql, explain and impact."""
 
+import sys
 from argparse import Namespace
 
 import duckdb
 
 from pipeline.audit import explain as derivations
-from pipeline.audit.lookup import resolve, unknown
+from pipeline.audit.lookup import default_estimate, resolve, unknown
 from pipeline.commands.terminal import grid, print_json, say, shortened, table
-from pipeline.errors import Report
+from pipeline.errors import Report, refusal
 from pipeline.provenance import ids
 from pipeline.store.database import Database, Row, literal
 
 _MOST_LINES = 100
+_DEPTH_AT_A_POINT = 3
 
 
 def sql(options: Namespace) -> None:
@@ -31,16 +33,46 @@ def sql(options: Namespace) -> None:
 
 
 def explain(options: Namespace) -> None:
+    if not (options.id or options.at):
+        raise refusal("explain needs an id, or a point with --at", "As in: tankrisk explain reference/q")
     with Database(options.db) as database:
-        key = resolve(database, options.id)
-        if not (options.assumptions or options.sensitivity):
-            most = None if options.all else derivations.MOST_INPUTS
-            tree = derivations.explain(database, key, options.depth, most, brief=not (options.all or options.json))
-            return print_json(tree) if options.json else say(*derivations.lines(tree))
-        own = derivations.explain(database, key, 0)
-        macro = "assumptions" if options.assumptions else "sensitivity"
-        rows = database.rows(f"FROM {macro}({literal(own['quantity_id'])})")
-        spreads = list(database.spreads([key]).values())
+        if not options.at:
+            return _explain(database, options.id, options)
+        from pipeline.audit.points import POINT, derived_at
+
+        name, *keys = options.id.split("/")
+        facility = options.facility or ids.unescape("".join(keys[:1]))
+        estimate = options.estimate or "".join(keys[1:2]) or default_estimate(database)
+        with derived_at(database, options.at[0], options.at[1], facility) as (derived, facility):
+            whole = ids.join("individual_risk", ids.escape(facility), estimate, POINT, "per_year")
+            if name in ("", "individual_risk") and options.depth is None and not options.all:
+                options.depth = _DEPTH_AT_A_POINT
+            _explain(derived, whole if name in ("", "individual_risk") else options.id, options)
+    return (
+        say("", "To go deeper, give one of these ids with the same --at.")
+        if options.depth and not options.json
+        else None
+    )
+
+
+def _explain(database: Database, quantity_id: str, options: Namespace) -> None:
+    key = resolve(database, quantity_id)
+    if not (options.assumptions or options.sensitivity):
+        most = None if options.all else derivations.MOST_INPUTS
+        tree = derivations.explain(database, key, options.depth, most, brief=not (options.all or options.json))
+        return print_json(tree) if options.json else say(*derivations.lines(tree))
+    own = derivations.explain(database, key, 0)
+    macro = "assumptions" if options.assumptions else "sensitivity"
+    rows = database.rows(f"FROM {macro}({literal(own['quantity_id'])})")
+    spreads = list(database.spreads([key]).values())
+    held = (
+        options.sensitivity
+        and database.column(
+            f"SELECT count(*) FROM derivation({literal(own['quantity_id'])}) WHERE starts_with(formula, '{ids.DERIVED}')"
+        )[0]
+    )
+    if held:
+        print("Heat and harm are held fixed, so inputs that act through them are not ranked.", file=sys.stderr)
     if options.json:
         return print_json(rows)
     lines = _assumptions(rows) if options.assumptions else _ranking(rows, spreads)

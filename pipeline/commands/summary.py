@@ -1,20 +1,25 @@
 """What `run` prints at its end."""
 
+from itertools import groupby
 from pathlib import Path
+from textwrap import wrap
 
+from pipeline.audit.lookup import default_estimate
 from pipeline.commands.terminal import argument, table
 from pipeline.provenance import ids
-from pipeline.store.database import Database, Row
+from pipeline.store.database import Database, Row, literal
 
 _SHOWN = 10
+_FACILITIES = 5
 
 
 def summarise(database: Database) -> Row:
+    estimate = literal(default_estimate(database))
     sites = database.rows(f"""
         SELECT site_id, c.applicable, c.candidates, f.estimate, f.per_tank_year, a.per_year AS aircraft_per_year,
                o.escaped_when_full, p.per_year AS pool_fires_per_year
         FROM incident_counts c
-        LEFT JOIN (FROM frequency WHERE estimate = (SELECT min(estimate) FROM estimates)) f USING (site_id)
+        LEFT JOIN (FROM frequency WHERE estimate = {estimate}) f USING (site_id)
         LEFT JOIN aircraft_sites a USING (site_id)
         LEFT JOIN (SELECT site_id, max(escaped) AS escaped_when_full FROM overtopping WHERE fill = 1 GROUP BY ALL) o
             USING (site_id)
@@ -27,7 +32,15 @@ def summarise(database: Database) -> Row:
         SELECT (SELECT count(*) FROM sites) AS sites, (SELECT count(*) FROM incidents) AS incidents,
                (SELECT count(*) FROM _nodes) AS quantities,
                (SELECT count(DISTINCT message) FROM findings WHERE stage <> 'defaults') AS findings""")
-    return {"run": database.run, "counts": counts, "sites": sites, "warnings": warnings}
+    verdicts = database.rows(f"""
+        WITH own AS (FROM compliance WHERE estimate = {estimate}),
+        worst AS (
+            SELECT facility, bool_or(verdict = 'unacceptable') AS fails, max(ratio) AS most FROM own GROUP BY 1
+            ORDER BY fails DESC, most DESC NULLS LAST, facility LIMIT {_FACILITIES})
+        SELECT facility, criterion, ratio, verdict, not_assessed FROM own JOIN worst USING (facility)
+        ORDER BY fails DESC, most DESC NULLS LAST, facility, criterion""")
+    [counts["facilities"]] = database.column("SELECT count(*) FROM facilities")
+    return {"verdicts": verdicts, "run": database.run, "counts": counts, "sites": sites, "warnings": warnings}
 
 
 def lines(summary: Row, path: Path) -> list[str]:
@@ -68,4 +81,24 @@ def lines(summary: Row, path: Path) -> list[str]:
         f"  tankrisk explain {argument(example)} --depth 2{db}",
         f'  tankrisk sql "FROM findings"{db}',
         f"  tankrisk report --out report.html{db}",
+        *_verdicts(summary["verdicts"], estimate, counts["facilities"]),
     ]
+
+
+def _verdicts(verdicts: list[Row], estimate: str, facilities: int) -> list[str]:
+    if all(row["ratio"] is None for row in verdicts):
+        return (
+            ["", "No verdict: no risk is assessed, which is not zero. The findings say what is lacking."]
+            if verdicts
+            else []
+        )
+    worst = f", for the {_FACILITIES} worst of {facilities:,} facilities" * (facilities > _FACILITIES)
+    lines = ["", f"Verdicts on the {estimate} estimate{worst}:"]
+    for facility, rows in groupby(verdicts, lambda row: row["facility"]):
+        own = list(rows)
+        lines.append(f"  {facility}")
+        for row in own:
+            ratio = "" if row["ratio"] is None else f", at {ids.show(row['ratio'], 2)} of the limit"
+            lines.append(f"    {row['criterion']}: {row['verdict']}{ratio}")
+        lines += wrap(own[0]["not_assessed"] + ".", 118, initial_indent="    Not assessed: ", subsequent_indent=" " * 6)
+    return lines

@@ -1,15 +1,18 @@
 """Computes a method's tables, whole columns at a time, so that each value and its links come from one step."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from pipeline.engine import limits, messages
+from pipeline.engine import derived, limits, messages
 from pipeline.engine.conditions import Test
-from pipeline.engine.definitions import CHECKS, ROWS, Case, Column, Place, Reference, TableDefinition, Task
+from pipeline.engine.definitions import CHECKS, RANGES, ROWS, Case, Column, Place, Reference, TableDefinition, Task
 from pipeline.engine.formulas import stored_symbols, stored_text
-from pipeline.engine.names import runs_over
+from pipeline.engine.names import runs_over, term_tables, unstored_behind
 from pipeline.engine.rows import constant
 from pipeline.engine.scope import Scope, Tables
 from pipeline.errors import InputError
@@ -34,12 +37,36 @@ class Engine:
         self.host, self.method = host, host.method
         self._scopes: dict[str, Scope] = {}
         self._lineage = 0
+        #: Whether to store the unstored tables too, as when the terms of one point are asked for.
+        self.store_all = False
+        self._unstored_rows: dict[str, pd.DataFrame] = {}
+        self.rows_without_points: dict[object, pd.DataFrame] = {}
+        #: How many quantities stand for the inputs of each derived column.
+        self.bundles: dict[tuple[str, str], int] = {}
+
+    def is_stored(self, table: TableDefinition) -> bool:
+        return table.stored or self.store_all
+
+    def unstored_rows(self, table: TableDefinition) -> pd.DataFrame:
+        if table.name not in self._unstored_rows:
+            self._unstored_rows[table.name] = self.rows(table)
+        return self._unstored_rows[table.name]
+
+    def forget(self) -> None:
+        """Frees what was kept to speed up the tasks so far."""
+        for kept in (self._scopes, self._unstored_rows, self.rows_without_points):
+            kept.clear()
 
     def run(self, task: Task) -> None:
         table = self.method.tables[task.table]
+        if not self.is_stored(table):
+            return
         if task.part == CHECKS:
-            self._check(table)
-            self._scopes.pop(table.name, None)
+            check, scope = table.checks[task.case], self.scope(table)
+            if len(rows := np.flatnonzero(check.when(scope)) if len(scope) else ()):
+                self._report(table, check.severity, check.message, scope.chosen(np.asarray(rows)), check.place)
+        elif task.part == RANGES:
+            self._check_ranges(table)
         elif task.part != ROWS:
             column = table.columns[task.part]
             (self._label if column.is_text else self._compute)(table, task.part, column, task.case)
@@ -54,24 +81,25 @@ class Engine:
             self._scopes[table.name] = Scope(self.host, table, rows, np.arange(len(rows), dtype=np.int32))
         return self._scopes[table.name]
 
-    def rows(self, table: TableDefinition) -> pd.DataFrame:
+    def rows(self, table: TableDefinition, host: Tables | None = None, without: str = "") -> pd.DataFrame:
+        keys = [key for key in table.keys if key != without]
         start = pd.DataFrame(index=pd.RangeIndex(1))
         if table.shared:
             read = [s for column in table.columns.values() for case in column.cases for s in case.reads()]
             start = pd.DataFrame({self.method.scope: pd.Categorical(["", *self.host.owners_of(read)])})
-        scope = Scope(self.host, table, start)
+        scope = Scope(host or self.host, table, start)
         # Rows that stand for every site can do so only once the sites are there.
         for lookup in sorted(map(table.lookup, table.rows), key=lambda x: self.method.tables[x.table].general):
             scope, _ = scope.joined(lookup, table.place)
         if table.where:
             scope = scope.chosen(np.flatnonzero(self._decide(table.where, scope)))
-        frame = scope.rows[table.keys]
+        frame = scope.rows[keys]
         if table.always:
             others = frame.drop(columns=list(table.always))
             more = others.take(combinations(others)[1])
             frame = pd.concat([frame, more.assign(**{k: constant(x, len(more)) for k, x in table.always.items()})])
-            frame = frame.astype("category").sort_values(table.keys, kind="stable")
-        if table.always or len(table.keys) < len(scope.rows.columns):
+            frame = frame.astype("category").sort_values(keys, kind="stable")
+        if table.always or len(keys) < len(scope.rows.columns):
             frame = frame.take(np.sort(combinations(frame)[1]))
         return frame.reset_index(drop=True)
 
@@ -118,6 +146,19 @@ class Engine:
         if not len(rows):
             return rows, nothing(0)
         scope = whole if len(rows) == len(whole) else whole.chosen(rows)
+        if (
+            not case.parts
+            and (case.solve or not self.store_all)
+            and (behind := unstored_behind(self.method, scope.table, case.symbols))
+        ):
+            along = max(other.along for other in behind.values())
+            values, reads = (
+                derived.solved(self, scope, case) if case.solve else derived.summed(self, scope, case, along)
+            )
+            more = [(scope.rows, symbol, scope.quantities(symbol)) for symbol in evidence]
+            written = replace(formula, expression=_in_words(case))
+            with _placed(case):
+                return derived.record(self, table, written, rows, values, [*reads, *more])
         names, complete = stored_symbols(case), np.ones(len(rows), bool)
         links: dict[str, Keys | Links] = {}
         terms, owners = scope, None
@@ -149,12 +190,8 @@ class Engine:
                 f"{table.name}.{formula.column} takes the run past the limit of {limits.LINEAGE:,} quantities and links"
             )
             raise case.place.fault(message, "Give the table fewer rows, or split the study.")
-        try:
+        with _placed(case):
             return rows[complete], table.compute(formula, rows, np.flatnonzero(complete), links)
-        except InputError as error:
-            if error.problems[0].file:
-                raise
-            raise case.place.fault(error.problems[0].message, error.problems[0].cure) from error
 
     def _found_by(self, scope: Scope, case: Case) -> list[str]:
         """The columns by which the case's lookups find their rows, as far as a row has one of each."""
@@ -167,15 +204,11 @@ class Engine:
     def _terms(self, scope: Scope, case: Case, complete: Mask, links: dict[str, Keys | Links]) -> tuple[Scope, Keys]:
         """The terms of an aggregate, and the row of each. A row that lacks some is no longer `complete`."""
         assert case.expression
-        owners: Keys = np.arange(len(scope), dtype=np.int32)
         tested = case.only.valued if case.only else []
-        for number, lookup in enumerate(runs_over(self.method, scope.table, [*case.symbols, *tested])):
-            scope, ours = scope.joined(lookup, case.place)
-            if number:  # a term of the first table with no match in the next would vanish from the sum
-                complete[owners[np.bincount(ours, minlength=len(owners)) == 0]] = False
-            owners = owners[ours]
+        scope, owners, complete[:] = scope.terms(term_tables(self.method, scope.table, case), case.place)
         if case.only:
             kept = np.flatnonzero(self._decide(case.only, scope))
+            complete[owners[np.broadcast_to(case.only.unknown(scope), len(scope))]] = False
             for symbol in (symbol for symbol in tested if not scope.is_label(symbol)):
                 pairs = pd.unique(owners.astype(np.int64) << 32 | scope.quantities(symbol) + 1)
                 links[f"only_{symbol.rpartition('.')[2]}"] = Links(
@@ -186,14 +219,7 @@ class Engine:
             complete &= np.bincount(owners, minlength=len(complete)) > 0
         return scope, owners
 
-    def _check(self, table: TableDefinition) -> None:
-        if table.kind == "list":
-            return
-        for check in table.checks:
-            scope = self.scope(table)
-            self._report(
-                table, check.severity, check.message, scope.chosen(np.flatnonzero(check.when(scope))), check.place
-            )
+    def _check_ranges(self, table: TableDefinition) -> None:
         for name, column in table.columns.items():
             if column.valid:
                 (low, high), values = column.valid, self.host.tables[table.name].values(name)
@@ -209,3 +235,22 @@ class Engine:
             text = messages.gathered(message, scope.chosen(np.zeros(1, int)))
             raise self.host.refusal(table.name, int(scope.row_in(Reference("key", ""))[0]), owners[0], text, place)
         self.host.report(severity, messages.gathered(message, scope), owners.unique(), table.stage)
+
+
+@contextmanager
+def _placed(case: Case) -> Iterator[None]:
+    """A result that cannot be is refused at the line of its formula."""
+    try:
+        yield
+    except InputError as error:
+        if error.problems[0].file:
+            raise
+        raise case.place.fault(error.problems[0].message, error.problems[0].cure) from error
+
+
+def _in_words(case: Case) -> str:
+    if case.solve:
+        given = "".join(f", with {name} = {value:g}" for name, value in case.solve.given.items())
+        solve = case.solve
+        return f"the {case.written}, from {solve.start}, at which {solve.until} falls to {solve.falls_to}{given}"
+    return case.written + (f" of the terms where {case.only.written}" if case.only else "")

@@ -67,7 +67,13 @@ class Test:
         return found
 
     def __call__(self, cells: Cells) -> Mask:
-        return np.broadcast_to(_truth(self.root, cells) == 1, len(cells))
+        return np.broadcast_to(self.holds(cells), len(cells))
+
+    def unknown(self, cells: Cells) -> Any:
+        return _truth(self.root, cells) == 0.5
+
+    def holds(self, cells: Cells) -> Any:
+        return _truth(self.root, cells) == 1
 
 
 @cache

@@ -48,6 +48,16 @@ class Lookup:
         return {k: f"{self.name}.{k}" if k in self.any else k for k in keys if k not in self.at and k not in self.on}
 
 
+@dataclass(frozen=True)
+class Solve:
+    """Raise a column of an unstored table from `start`, `until` another of its columns `falls_to` a level."""
+
+    until: str
+    falls_to: str
+    start: str
+    given: dict[str, float]
+
+
 @dataclass
 class Case:
     """One way to get a column. A row takes the first whose `when` holds and whose inputs it has."""
@@ -68,6 +78,7 @@ class Case:
     #: For an empirical correlation, the unit in which it takes each symbol.
     empirical: dict[str, str] | None = None
     short_symbols: bool = False
+    solve: Solve | None = None
     #: For a column of text: its template's symbols.
     placeholders: tuple[str, ...] = ()
 
@@ -78,6 +89,7 @@ class Case:
 
     def reads(self) -> Iterator[str]:
         yield from (*self.symbols, *self.evidence)
+        yield from (self.solve.until, self.solve.falls_to, self.solve.start) if self.solve else ()
         for test in (self.when, self.only):
             yield from test.symbols if test else ()
         for part in self.parts.values():
@@ -107,6 +119,8 @@ class Check:
     message: str
     placeholders: tuple[str, ...]
     place: Place
+    #: That of its own file, where it checks another file's table.
+    stage: str
 
 
 @dataclass(frozen=True)
@@ -137,6 +151,9 @@ class TableDefinition:
     shared: bool = False
     #: Whether a row may leave the scope's key blank, and so stand for all that have no rows.
     general: bool = False
+    #: An unstored table has no quantities. It may run `along` a table of points, whose last key is its own.
+    stored: bool = True
+    along: str = ""
     lookups: dict[str, Lookup] = field(default_factory=dict)
     checks: list[Check] = field(default_factory=list)
     examples: list[Example] = field(default_factory=list)
@@ -156,14 +173,14 @@ class Reference(NamedTuple):
 
 
 class Task(NamedTuple):
-    """A table's rows, its checks, or one case of one of its columns."""
+    """A table's rows, one of its checks, its ranges of validity, or one case of one of its columns."""
 
     table: str
     part: str
     case: int = 0
 
 
-ROWS, CHECKS = "(rows)", "(checks)"
+ROWS, CHECKS, RANGES = "(rows)", "(checks)", "(ranges)"
 
 
 @dataclass
@@ -174,6 +191,8 @@ class Method:
     tables: dict[str, TableDefinition] = field(default_factory=dict)
     #: Every input table, with the columns that the method's files add.
     inputs: dict[str, TableSpec] = field(default_factory=dict)
+    #: The input columns that have to sum to 1, each with the keys within which it does.
+    shares: dict[tuple[str, str], list[str]] = field(default_factory=dict)
     #: Each file's title, in the order of loading.
     files: dict[str, str] = field(default_factory=dict)
     #: The study's own columns that formulas read, and the first place that does.

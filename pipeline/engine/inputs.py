@@ -12,6 +12,7 @@ from pipeline.files.spec import Field, TableSpec
 from pipeline.provenance.ids import FRACTION, YES_NO
 
 _SOURCE = Field("source", "text", "Citation. Blank, or beginning with 'assumed', marks the row as assumed")
+_ASSUMED = Field("assumed", "text", "The columns of this row that are assumed, separated by spaces")
 
 
 def input_definition(spec: TableSpec, place: Place, scope: str) -> TableDefinition:
@@ -44,10 +45,15 @@ def add_input(method: Method, file: MethodFile, name: str, section: Any) -> None
         own = file.place("inputs", name, column)
         if spec.field(column) or column in (*RESERVED, "source", "assumed", "document"):
             raise own.fault(f"The name {column} is taken in {name}", "Choose another.")
-        fields.append(_field(column, file.read(syntax.FieldEntry, part, "inputs", name, column), spec, own))
+        described = file.read(syntax.FieldEntry, part, "inputs", name, column)
+        fields.append(_field(column, described, spec, own))
+        if described.sums_to_1_within is not None:
+            if not set(described.sums_to_1_within) <= set(spec.keys) or fields[-1].is_text:
+                raise own.fault(f"{name}.{column} cannot sum to 1 within these", "List keys of the table, or none.")
+            method.shares[name, column] = described.sums_to_1_within
     for key in () if old else spec.keys:
         file.check_name(key, "inputs", name, "keys")
-    method.inputs[name] = spec = replace(spec, fields=(*spec.fields, *fields, *([] if old else [_SOURCE])))
+    method.inputs[name] = spec = replace(spec, fields=(*spec.fields, *fields, *([] if old else [_SOURCE, _ASSUMED])))
     new = input_definition(spec, place, method.scope)
     for column in inner:
         new.columns[column].place = file.place("inputs", name, column)

@@ -8,3 +8,5 @@ FORMULAS = 2_000
 JOIN_ROWS = 20_000_000
 #: Quantities and links of a whole run.
 LINEAGE = 250_000_000
+#: Terms of unstored tables in one pass over the points.
+EVALUATIONS = 5_000_000_000

@@ -8,11 +8,22 @@ from math import inf
 from typing import Any
 
 from pipeline.engine import limits, syntax
-from pipeline.engine.definitions import Case, Check, Column, Example, Lookup, Method, Parameter, Place, TableDefinition
+from pipeline.engine.definitions import (
+    Case,
+    Check,
+    Column,
+    Example,
+    Lookup,
+    Method,
+    Parameter,
+    Place,
+    Solve,
+    TableDefinition,
+)
 from pipeline.engine.formulas import PLACEHOLDER, compiled, read_test
 from pipeline.engine.inputs import add_input, input_definition
 from pipeline.engine.names import check_names
-from pipeline.engine.order import order_tasks
+from pipeline.engine.order import LAST_STAGE, order_tasks
 from pipeline.engine.syntax import MethodFile
 from pipeline.engine.units import check_units, same_unit
 from pipeline.errors import suggestion
@@ -130,6 +141,8 @@ class _Reader:
             where=read_test(entry.where, self.file.place(name, "where")),
             always=entry.always,
             shared=entry.shared,
+            stored=entry.stored,
+            along=entry.along,
         )
 
     def define(self, own: bool) -> None:
@@ -145,7 +158,10 @@ class _Reader:
                 if not (when := read_test(check.when, place)):
                     raise place.fault("The check has no condition", "Say when it applies.")
                 message = " ".join(check.message.split())
-                table.checks.append(Check(when, check.severity, message, tuple(PLACEHOLDER.findall(message)), place))
+                stage = table.stage if own and table.kind == "computed" else self.header.stage or LAST_STAGE
+                table.checks.append(
+                    Check(when, check.severity, message, tuple(PLACEHOLDER.findall(message)), place, stage)
+                )
             for x, path in self.file.each(syntax.ExampleEntry, inner.pop("examples", []), name, "examples"):
                 table.examples.append(Example(x.source, _flat(x.given), x.expect, self.file.place(*path)))
             for column, section in inner.items():
@@ -212,6 +228,7 @@ class _Reader:
             zero_if_none=entry.zero_if_none,
             evidence=tuple(entry.evidence),
             empirical=entry.empirical,
+            solve=Solve(**entry.solve.model_dump()) if entry.solve else None,
             short_symbols=self.header.short_symbols,
             placeholders=tuple(PLACEHOLDER.findall(written)) if is_text else (),
         )

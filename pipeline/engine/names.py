@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
 
 from pipeline.engine.conditions import Test, compares_text
-from pipeline.engine.definitions import Case, Column, Lookup, Method, Place, Reference, TableDefinition
+from pipeline.engine.definitions import Case, Column, Lookup, Method, Place, Reference, Solve, TableDefinition
 from pipeline.engine.units import unit_in_name
 from pipeline.errors import suggestion
 from pipeline.provenance.condition import snake
@@ -23,6 +23,32 @@ def check_names(method: Method) -> None:
         raise method.tables[circle[-2]].place.fault(message, "Take one of them from other tables.") from error
     for table in method.tables.values():
         _Names(method, table).check()
+    for table in computed:
+        _check_unstored(method, table)
+
+
+def _check_unstored(method: Method, table: TableDefinition) -> None:
+    """What is not stored can be read by formulas alone, and its points can be summed over only by what is."""
+    cases = [own for column in table.columns.values() for case in column.cases for own in (case, *case.parts.values())]
+    if table.along and (table.stored or _table(method, table.along, table.place).keys[-1:] != table.keys[-1:]):
+        cure = f"Set stored = false, and end the keys with the last key of {table.along}."
+        raise table.place.fault(f"{table.name} cannot run along {table.along}", cure)
+    if not table.stored and (table.checks or any(c.is_text or c.valid for c in table.columns.values())):
+        raise table.place.fault(
+            f"{table.name} is not stored, and so has no checks or text", "Give them to one that is."
+        )
+    tests = [(table.where, table.place), *((check.when, check.place) for check in table.checks)]
+    tests += [(case.when, case.place) for case in cases if table.stored]
+    read: list[tuple[Iterable[str], Place]] = [(test.symbols, place) for test, place in tests if test]
+    read += [(x.placeholders, x.place) for x in cases] + [(x.placeholders, x.place) for x in table.checks]
+    for symbols, place in read:
+        if behind := unstored_behind(method, table, symbols):
+            raise place.fault(f"{next(iter(behind))} is not stored, so only a formula can read it", "Use a column.")
+    for case in cases:
+        along = {other.along for other in unstored_behind(method, table, case.symbols).values()} - {""}
+        unknown = [name for name in along if method.tables[name].keys[-1] not in table.keys]
+        if len(along) > 1 or (unknown and not table.stored) or (case.solve and not table.stored):
+            raise case.place.fault("This sum over points, or solution, has to be in a stored table", "Move it to one.")
 
 
 def _table(method: Method, name: str, place: Place) -> TableDefinition:
@@ -72,6 +98,23 @@ def runs_over(method: Method, table: TableDefinition, symbols: Iterable[str]) ->
     return found
 
 
+def term_tables(method: Method, table: TableDefinition, case: Case) -> list[Lookup]:
+    return runs_over(method, table, [*case.symbols, *(case.only.valued if case.only else ())])
+
+
+def unstored_behind(method: Method, table: TableDefinition, symbols: Iterable[str]) -> dict[str, TableDefinition]:
+    """The unstored tables whose columns these symbols name, and those that they read in turn."""
+    found: dict[str, TableDefinition] = {}
+    waiting = [(table, symbol) for symbol in symbols]
+    while waiting:
+        reference = method.resolve(*waiting.pop())
+        other = method.tables[reference.lookup.table] if reference and reference.lookup and reference.name else None
+        if other and not other.stored and other.name not in found:
+            found[other.name] = other
+            waiting += [(other, s) for column in other.columns.values() for case in column.cases for s in case.reads()]
+    return found
+
+
 class _Names:
     def __init__(self, method: Method, table: TableDefinition) -> None:
         self.method, self.table = method, table
@@ -108,6 +151,11 @@ class _Names:
         keys = set(self.table.keys)
         self._test(case.when, case.place, keys)
         self._single(case.evidence, case.place, keys)
+        if case.solve:
+            self._solve(case, case.solve)
+            return
+        if case.parts and self.table.stored and unstored_behind(self.method, self.table, case.symbols):
+            raise case.place.fault("An unstored column stands beside a SUM, MIN or MAX", "Give it a column of its own.")
         for part in case.parts.values():
             self._case(part)
         for symbol in case.symbols if case.expression else ():
@@ -119,7 +167,7 @@ class _Names:
         if case.expression and case.expression.aggregate:
             for symbol in case.only.symbols if case.only else ():
                 self._reference(symbol, case.place)
-            over = runs_over(self.method, self.table, [*case.symbols, *(case.only.valued if case.only else ())])
+            over = term_tables(self.method, self.table, case)
             if not over:
                 message = f"{case.expression.aggregate} has nothing to run over: each name in it is one row"
                 raise case.place.fault(message, "Leave it out. LEAST(a, b) and GREATEST(a, b) compare values.")
@@ -131,6 +179,22 @@ class _Names:
         for symbol in case.empirical or ():
             if symbol not in case.written:
                 raise case.place.fault(f"empirical names {symbol}, which the formula lacks", "Remove it.")
+
+    def _solve(self, case: Case, solve: Solve) -> None:
+        self._single((solve.falls_to, solve.start), case.place, set(self.table.keys))
+        owner = case.written.partition(".")[0]
+        for symbol in (case.written, solve.until, *(f"{owner}.{name}" for name in solve.given)):
+            lookup = self._reference(symbol, case.place).lookup
+            if not lookup or lookup.name != owner or self.method.tables[lookup.table].stored:
+                cure = "Name columns of one table that has stored = false."
+                raise case.place.fault(f"solve cannot vary or watch {symbol}", cure)
+        if (
+            self._column(solve.until, case.place).unit != self._column(solve.falls_to, case.place).unit
+            or self._column(case.written, case.place).unit != self._column(solve.start, case.place).unit
+        ):
+            raise case.place.fault(
+                "solve compares unlike units", "Give until and falls_to one unit, and start the result's."
+            )
 
     def _test(self, test: Test | None, place: Place, keys: set[str]) -> None:
         if test is None:

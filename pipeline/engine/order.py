@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
-from pipeline.engine.definitions import CHECKS, ROWS, Method, Place, TableDefinition, Task
+from pipeline.engine.definitions import CHECKS, RANGES, ROWS, Method, Place, TableDefinition, Task
+
+LAST_STAGE = "assumptions"
 
 
 def order_tasks(method: Method) -> dict[str, list[Task]]:
@@ -22,9 +24,29 @@ def order_tasks(method: Method) -> dict[str, list[Task]]:
 
     stages: dict[str, list[Task]] = {}
     for table in sorted(method.tables.values(), key=lambda table: _rank(method, table)):
-        for task in (*all_of(table), Task(table.name, CHECKS)):
+        for task in (*all_of(table), Task(table.name, RANGES)):
             visit(task, stages.setdefault(table.stage or "inputs", []))
+    # A check comes at the end of its stage, or of the last one that it needs.
+    position = {task: number for number, tasks in enumerate(stages.values()) for task in tasks}
+    names = [*stages, LAST_STAGE]
+    for table in method.tables.values():
+        for number, check in enumerate(table.checks):
+            task, own = (
+                Task(table.name, CHECKS, number),
+                names.index(check.stage if check.stage in stages else LAST_STAGE),
+            )
+            stages.setdefault(names[max(own, *(position[earlier] for earlier in needs(method, task)))], []).append(task)
     return stages
+
+
+def tasks_for(method: Method, tables: Iterable[str]) -> list[Task]:
+    """The tasks that some tables need, in their order."""
+    wanted = {task for name in tables for task in all_of(method.tables[name])}
+    ordered = [task for tasks in method.tasks.values() for task in tasks]
+    for task in reversed(ordered):
+        if task in wanted:
+            wanted.update(needs(method, task))
+    return [task for task in ordered if task in wanted]
 
 
 def _rank(method: Method, table: TableDefinition) -> int:
@@ -53,10 +75,12 @@ def needs(method: Method, task: Task) -> Iterator[Task]:
         yield from _behind(
             method, table, [*(f"{name}." for name in table.rows), *(table.where.symbols if table.where else ())]
         )
-    elif task.part == CHECKS:
+    elif task.part == RANGES:
         yield from all_of(table)
+    elif task.part == CHECKS:
+        yield Task(table.name, ROWS)
         yield from _behind(
-            method, table, (s for check in table.checks for s in (*check.when.symbols, *check.placeholders))
+            method, table, (*table.checks[task.case].when.symbols, *table.checks[task.case].placeholders)
         )
     else:
         yield task._replace(case=task.case - 1) if task.case else Task(table.name, ROWS)

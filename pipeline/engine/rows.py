@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pipeline.provenance.arrays import NONE, Keys, spans, take
+from pipeline.provenance.arrays import NONE, Keys, Values, spans, take
+from pipeline.provenance.names import combinations
 
 
 class TooManyRows(Exception):
@@ -27,6 +28,27 @@ def picked(cells: pd.Categorical, rows: Keys) -> pd.Categorical:
     return pd.Categorical.from_codes(
         np.append(cells.codes, cells.codes.dtype.type(NONE))[rows], dtype=cells.dtype, validate=False
     )
+
+
+def distinct(rows: pd.DataFrame) -> tuple[pd.DataFrame, Keys]:
+    """Each different row once, in the order in which they come; and which of those each row is."""
+    number, first = combinations(rows)
+    return rows.take(first).reset_index(drop=True), number
+
+
+def sums_from(group: Keys, size: Values, weights: Values, our_group: Keys, least: Values) -> tuple[Values, Keys]:
+    """For each of ours, the sum and the number of the weights in its group whose size is at least `least`."""
+    sizes, rank = np.unique(-np.concatenate([size, least]), return_inverse=True)
+    theirs, ours = group * len(sizes) + rank[: len(size)], our_group * len(sizes) + rank[len(size) :]
+    order = np.argsort(theirs, kind="stable")
+    # A sum for each group, and from the largest size down, keeps the digits of a small tail.
+    running = pd.Series(np.where(np.isnan(size), np.nan, weights)[order]).groupby(group[order]).cumsum(skipna=False)
+    starts, stops = (
+        np.searchsorted(theirs[order], our_group * len(sizes)),
+        np.searchsorted(theirs[order], ours, "right"),
+    )
+    unknown = np.isnan(least) | np.isin(our_group, group[np.isnan(size)])
+    return np.where(unknown, np.nan, np.where(stops > starts, np.append(running, 0)[stops - 1], 0)), stops - starts
 
 
 class Meeting:
@@ -55,6 +77,10 @@ class Meeting:
                 numbers, distinct = pd.factorize(np.concatenate([left, right]))
                 left, right, size = numbers[:count], numbers[count:], len(distinct)
         self._left, self._right, self._size = left, right, size
+
+    @property
+    def numbers(self) -> tuple[Keys, Keys]:
+        return self._left, self._right
 
     def row(self) -> Keys:
         """For each of our rows, the one of theirs that matches, or NONE."""

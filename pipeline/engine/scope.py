@@ -40,9 +40,9 @@ class Scope:
         assert reference, symbol
         return reference
 
-    def _meet(self, lookup: Lookup) -> Meeting:
+    def meet(self, lookup: Lookup) -> Meeting:
         other, theirs = self.method.tables[lookup.table], self.host.key_columns(lookup.table)
-        ours = {key: self.rows[name].array for key, name in lookup.open_keys(other.keys).items() if name in self.rows}
+        ours = {key: self.rows[name].array for key, name in lookup.open_keys(list(theirs)).items() if name in self.rows}
         ours |= {key: constant(value, len(self)) for key, value in lookup.at.items()}
         for key, symbol in lookup.on.items():
             ours[key] = self.texts(symbol) if self.is_text(symbol) else pd.Categorical(self.numbers(symbol))
@@ -58,13 +58,17 @@ class Scope:
             assert self.own is not None
             return self.own
         if reference.lookup.name not in self._found:
-            self._found[reference.lookup.name] = self._meet(reference.lookup).row()
+            theirs = reference.lookup.open_keys(list(self.host.key_columns(reference.lookup.table))).values()
+            if reference.kind != "rows" and (lacking := [key for key in theirs if key not in self.rows]):
+                message = f"{reference.lookup.name}.{reference.name} is needed where there is no {lacking[0]}"
+                raise self.table.place.fault(message, "Give the column that reads it a value, under solve.given.")
+            self._found[reference.lookup.name] = self.meet(reference.lookup).row()
         return self._found[reference.lookup.name]
 
     def joined(self, lookup: Lookup, place: Place) -> tuple["Scope", Keys]:
         """A row for each match in another table, and the one of ours that it comes from."""
         try:
-            ours, theirs = self._meet(lookup).pairs(limits.JOIN_ROWS)
+            ours, theirs = self.meet(lookup).pairs(limits.JOIN_ROWS)
         except TooManyRows as error:
             message = (
                 f"Joining {lookup.table} for {self.table.name} would make {error.args[0]:,} rows, "
@@ -79,6 +83,16 @@ class Scope:
         )
         scope._found[lookup.name] = theirs
         return scope, ours
+
+    def terms(self, over: list[Lookup], place: Place) -> tuple["Scope", Keys, Mask]:
+        """The terms of an aggregate, the row of ours that each belongs to, and whether a row has them all."""
+        scope, owners, complete = self, np.arange(len(self), dtype=np.int32), np.ones(len(self), bool)
+        for number, lookup in enumerate(over):
+            scope, ours = scope.joined(lookup, place)
+            if number:  # a term of the first table with no match in the next would vanish from the sum
+                complete[owners[np.bincount(ours, minlength=len(owners)) == 0]] = False
+            owners = owners[ours]
+        return scope, owners, complete
 
     def chosen(self, rows: Keys) -> "Scope":
         frame = pd.DataFrame(

@@ -55,6 +55,7 @@ class FieldEntry(_Entry):
     required: bool | None = None
     range: Range | None = None
     choices: list[str] = Field(default_factory=list)
+    sums_to_1_within: list[str] | None = None
 
 
 class LookupEntry(_Entry):
@@ -72,6 +73,15 @@ class TableEntry(_Entry):
     where: str = ""
     always: dict[str, str | Number] = Field(default_factory=dict)
     shared: bool = False
+    stored: bool = True
+    along: str = ""
+
+
+class SolveEntry(_Entry):
+    until: str
+    falls_to: str
+    start: str
+    given: dict[str, Number] = Field(default_factory=dict)
 
 
 class CaseEntry(_Entry):
@@ -87,6 +97,7 @@ class CaseEntry(_Entry):
     zero_if_none: bool = False
     evidence: list[str] = Field(default_factory=list)
     empirical: dict[str, str] | None = None
+    solve: SolveEntry | None = None
 
 
 class CheckEntry(_Entry):

@@ -6,17 +6,19 @@ With Pii = 0.1, Pdi = 0.3 and Pvce = 0.4, a liquid's CE10 gives a pool fire 0.1 
 import numpy as np
 import pandas as pd
 
-from pipeline.method.at_least_once import product
+from pipeline.method.at_least_once import at_least_once, product
 from pipeline.method.model import Model
 from pipeline.method.site_trees import SOURCE, Shape, site_trees
-from pipeline.provenance.arrays import NONE
+from pipeline.provenance.arrays import NONE, scatter
 from pipeline.provenance.ids import FRACTION
+from pipeline.provenance.names import combinations
 
+BURNING = ("DP1", "DP4", "DP5")
 AT_LEAST_ONCE = "[ours] after ARAMIS D1C Appendix 11, sections 6.3 and 6.4"
 
 
 def event_trees(model: Model) -> None:
-    shapes = site_trees(model)
+    shapes = model.shapes = site_trees(model)
     _describe(model, shapes)
     leaves = [(i, p.path, p.end, product(p)) for i, shape in enumerate(shapes) for p in shape.points if p.end]
     _probabilities(model, "leaf_probabilities", leaves, SOURCE)
@@ -69,3 +71,29 @@ def _describe(model: Model, shapes: list[Shape]) -> None:
     frame = pd.DataFrame(rows, columns=["shape", "position", "path", "label", "probability", "gate", "phenomenon"])
     frame = frame.astype(dict.fromkeys(frame, "str") | {"shape": int, "position": int})
     model.table("tree_shapes", "The event trees as unfolded, with their barriers", frame, ["shape", "position"])
+
+
+def fire_probabilities(model: Model) -> None:
+    """A pool fire, an explosion and a flash fire all leave the pools burning, which counts once."""
+    trees, ruled_out = model["site_trees"], model.study["ruled_out"]
+    rows = np.flatnonzero(trees.where("critical_event", "CE10") & (trees.values("assessed") == 1))
+    table = model.made("fire_probabilities", model.rows("site_trees").take(rows).drop(columns="critical_event"))
+    sites, barred = table.frame["_sites"].to_numpy(), {}
+    for end in BURNING:
+        own = (ruled_out["phenomenon"] == end).to_numpy()
+        records = scatter(
+            len(model["sites"]), model["ruled_out"].frame["_sites"][own], model["ruled_out"]["record"][own]
+        )
+        barred[end] = records[sites]
+    kinds = pd.DataFrame(
+        {"shape": trees.frame["shape"].to_numpy()[rows]} | {e: keys != NONE for e, keys in barred.items()}
+    )
+    evidence = {"tree": table["assessed"]} | {f"ruled_out_{end.lower()}": keys for end, keys in barred.items()}
+    meaning, (kind, first) = model.method.tables[table.name].columns["probability"].meaning, combinations(kinds)
+    formulas = [
+        at_least_once(p for p in model.shapes[own["shape"]].points if p.end in BURNING and not own[p.end])
+        for own in kinds.take(first).to_dict("records")
+    ]
+    for formula in dict.fromkeys(formulas or ["0"]):
+        where = np.array([text == formula for text in formulas], bool)[kind]
+        table.define("probability", formula, FRACTION, meaning, AT_LEAST_ONCE, where=where, evidence=evidence)

@@ -27,6 +27,7 @@ def read_inputs(model: Model) -> None:
     study = model.study
     read = {(SIDES[side], column) for rule in study.rules for side, column in rule.condition.columns}
     read |= model.method.input_columns_read()
+    read |= {("sites", "facility"), ("receptors", "facility")} if study.layout else set()
     if faults := [fault for name, column in sorted(read) for fault in study[name].if_read.get(column, [])]:
         raise InputError(*faults)
     built_in = []
@@ -78,8 +79,13 @@ class _Cells:
         )
         if source.spec.field("document"):
             citation = source["document"] + " " + source["place"]
-        unfounded = (citation == "") | citation.str.lower().str.startswith("assum")
-        basis = pd.Series("sourced", blank.index, "str").mask(unfounded, "assumed").mask(source.built_in, "default")
+        admitted = citation.str.lower().str.startswith("assum")
+        unfounded = (citation == "") | admitted
+        basis = (
+            pd.Series("sourced", blank.index, "str")
+            .mask(unfounded, "assumed")
+            .mask(source.built_in & ~admitted, "default")
+        )
         texts = {"file": source["source_file"], "sheet": source["source_sheet"], "basis": basis}
         self.places = {name: _text(cells) for name, cells in (texts | {"source": citation, "reason": reason}).items()}
         self.places["line"] = pa.array(source["source_line"])
@@ -143,7 +149,7 @@ class _Cells:
         cells = {**self.places, "text": _text(texts), "column": _text(self.source.detail(column, "header"))}
         cells["position"] = pa.array(np.nan_to_num(self.source.detail(column, "position")).astype(np.int32) + 1)
         if marking := [text for text in self.assumed.unique() if column in assumed_columns(text)]:
-            marked = pa.array(self.assumed.isin(marking) & ~self.source.built_in)
+            marked = pa.array(self.assumed.isin(marking))
             cells |= {name: pc.if_else(marked, "assumed", cells[name]) for name in ("basis", "source")}
         return pa.table(cells)
 

@@ -34,6 +34,10 @@ class Model:
         self.decisive: list[Keys] = []
         #: The stages begun so far.
         self.stages: list[str] = []
+        #: The unfolded event trees, once they are made.
+        self.shapes: list[Any] = []
+        #: Leaves the other facilities out of the risk stage.
+        self.only_facility = ""
         self.engine = Engine(self)
         self._findings: list[pd.DataFrame] = []
         self._categories: dict[tuple[str, str], pd.Series] = {}
@@ -66,6 +70,8 @@ class Model:
         return frame.assign(**{f"_{name}": np.arange(len(table), dtype=np.int32)})
 
     def key_columns(self, table: str) -> pd.DataFrame:
+        if not self.engine.is_stored(self.method.tables[table]):
+            return self.engine.unstored_rows(self.method.tables[table])
         keys = {key: self.texts(table, key) for key in self.method.tables[table].keys}
         return pd.DataFrame(keys, copy=False) if keys else self[table].frame[[]]
 

@@ -3,6 +3,7 @@
 from pipeline.engine.definitions import Case
 from pipeline.errors import place
 from pipeline.method.model import Model
+from pipeline.study.method import FOLDER
 from pipeline.study.wording import listed
 
 #: The stages of the findings that a formula is replaced, and that built-in values apply.
@@ -55,3 +56,17 @@ def note_default_parameters(model: Model) -> None:
     if len(used):
         values = ", ".join(used["name"] + " = " + used["value:text"])
         model.report("info", [f"These parameters have their built-in values: {values}."], "", DEFAULTS)
+
+
+def note_own_gaps(model: Model) -> None:
+    """The built-in files have checks for what they lack. A study's own need not."""
+    empty, partial = [], []
+    for table in (table for table in model.method.tables.values() if table.stored and table.kind == "computed"):
+        for name, column in table.columns.items():
+            if not column.is_text and column.cases[0].place.file.startswith(FOLDER):
+                assessed = model[table.name].has(name)
+                (empty if not assessed.any() else [] if assessed.all() else partial).append(f"{table.name}.{name}")
+    if empty:
+        model.note("warning", f"No row of {listed(empty)} is assessed, which is not zero. Check their inputs and rows.")
+    if partial:
+        model.note("info", f"Some rows of {listed(partial)} are not assessed, as they lack an input.")

@@ -11,7 +11,7 @@ from pipeline.method.model import Model
 from pipeline.provenance.ids import YES_NO
 from pipeline.provenance.output import Output
 from pipeline.study.load import Study
-from pipeline.study.made import LABELS
+from pipeline.study.made import LABELS, UNPUBLISHED
 
 _FIELD_TYPES = {"flag": "BOOLEAN", "year": "INTEGER", "integer": "BIGINT"}
 _PLACE = {
@@ -31,8 +31,8 @@ def outputs(model: Model) -> Iterator[Output]:
 
 
 def published(model: Model, stage: str) -> list[str]:
-    """runway_ends only names cells of another table."""
-    return [name for name, table in model.tables.items() if table.stage == stage and name != "runway_ends"]
+    """Without the tables that only name other tables' cells, or only hand a text on."""
+    return [name for name, table in model.tables.items() if table.stage == stage and name not in UNPUBLISHED]
 
 
 def members(model: Model) -> Output:
@@ -55,7 +55,9 @@ def output(model: Model, name: str, first: int | None = None) -> Output:
     frame = table.frame[[*table.keys, *(c for c in table.frame if c[0] != "_" and c not in table.keys)]]
     definition = model.method.tables.get(name)
     columns = _labels(frame, LABELS | (definition.columns | definition.labels if definition else {}))
-    rows = np.flatnonzero(np.any([table.has(c) for c in formulas], axis=0) if formulas else frame.index >= 0)[:first]
+    worded = definition and any(column.is_text for column in definition.columns.values())
+    assessed = np.any([table.has(c) for c in formulas], axis=0) if formulas and not worded else frame.index >= 0
+    rows = np.flatnonzero(assessed)[:first]
     frame = frame if len(rows) == len(frame) else frame.take(rows)
     frame = frame.assign(**{column: model.graph.values_at(table[column][rows]) for column in formulas})
     for column, formula in formulas.items():

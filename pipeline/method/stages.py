@@ -2,16 +2,32 @@
 
 from collections.abc import Callable
 
-from pipeline.engine.definitions import ROWS
-from pipeline.method import adoption, applicability, event_trees, inputs, notes, runway_ends
+from pipeline.engine.definitions import ROWS, Task
+from pipeline.engine.order import LAST_STAGE, tasks_for
+from pipeline.method import (
+    adoption,
+    applicability,
+    contours,
+    event_trees,
+    inputs,
+    notes,
+    omissions,
+    places,
+    runway_ends,
+)
 from pipeline.method.model import Model
 
-FIRST, LAST = "inputs", "assumptions"
+FIRST, LAST = "inputs", LAST_STAGE
 #: What makes the rows that no formula can, by the first table that it makes.
 _MAKERS: dict[str, Callable[[Model], None]] = {
     "verdicts": applicability.applicability,
     "runway_ends": runway_ends.runway_ends,
     "site_trees": event_trees.event_trees,
+    "fire_probabilities": event_trees.fire_probabilities,
+    "facility_sites": places.facility_sites,
+    "facility_receptors": places.facility_receptors,
+    "risk_distances": contours.contours,
+    "omissions": omissions.omissions,
 }
 
 
@@ -31,16 +47,35 @@ def compute(model: Model, through: str = LAST) -> Model:
 
 def _run(model: Model, stage: str) -> None:
     if stage == FIRST:
-        model.study.require_valid()
-        notes.note_replacements(model)
-        inputs.read_inputs(model)
-        adoption.offer_adoptions(model)
+        _read(model)
     for task in model.method.tasks.get(stage, ()):
-        if task.part == ROWS and task.table in _MAKERS:
-            _MAKERS[task.table](model)
-        model.engine.run(task)
+        _do(model, task)
+    model.engine.forget()
     if stage == "frequency":
         notes.note_years(model)
     if stage == LAST:
         adoption.check_adoptions(model)
+        notes.note_own_gaps(model)
         notes.note_default_parameters(model)
+
+
+def compute_only(model: Model, *tables: str) -> Model:
+    """Only what some tables need, and no checks. The model is then good for nothing else."""
+    model.begin(FIRST)
+    _read(model)
+    for task in tasks_for(model.method, tables):
+        _do(model, task)
+    return model
+
+
+def _read(model: Model) -> None:
+    model.study.require_valid()
+    notes.note_replacements(model)
+    inputs.read_inputs(model)
+    adoption.offer_adoptions(model)
+
+
+def _do(model: Model, task: Task) -> None:
+    if task.part == ROWS and task.table in _MAKERS:
+        _MAKERS[task.table](model)
+    model.engine.run(task)

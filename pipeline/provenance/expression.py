@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlglot import exp
 
+from pipeline.provenance.ids import DERIVED
 from pipeline.provenance.operations import AGGREGATES, FUNCTIONS, OPERATIONS
 from pipeline.provenance.sql import ExpressionError, function_name, parse_sql
 
@@ -61,6 +62,8 @@ class Expression:
 
 @cache
 def parse(text: str) -> Expression:
+    if text.startswith(DERIVED):
+        return Expression(Call("DERIVED", ()), "", (), frozenset())
     if "--" in text or "/*" in text:
         raise ExpressionError("holds -- or /*, which starts a comment in SQL: remove it, or write - (-x)")
     return expression_of(parse_sql(text, plain_calls=True))

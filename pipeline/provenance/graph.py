@@ -31,6 +31,11 @@ class Formula:
     low: float = -np.inf
     high: float = np.inf
 
+    @property
+    def is_derived(self) -> bool:
+        """Whether its terms are not stored, so that only the method can compute it again."""
+        return self.expression.startswith(ids.DERIVED)
+
 
 class Links(NamedTuple):
     """The inputs bound to one symbol: `keys[i]` belongs to row `owners[i]`. Owners are sorted."""
@@ -89,6 +94,8 @@ class Step:
 
     def evaluate(self, values: Values) -> Values:
         """The step's results. `values` has a row per key, and may have a column per trial."""
+        if self.formula.is_derived:
+            return values[self.span]
         operands = {symbol: values[links.keys] for symbol, links in self.operands.items()}
         return self.apply(operands, values.shape[1:])
 

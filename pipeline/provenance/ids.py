@@ -7,6 +7,8 @@ FRACTION = "fraction"
 #: A quantity's column gains one of these when another value stands in its place.
 COMPUTED = ".computed"
 WRITTEN = ".written"
+#: Begins a formula whose terms are not stored. Its quantities have evidence, but no operands.
+DERIVED = "derived: "
 
 
 def escape(key: object) -> str:

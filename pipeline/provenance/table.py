@@ -114,7 +114,7 @@ class Table:
         links |= evidence or {}
         self.cells[column][open_] = self.compute(formula, np.arange(len(self)), np.flatnonzero(open_), links)
 
-    def compute(self, formula: Formula, rows: Keys, chosen: Keys, links: Evidence) -> Keys:
+    def compute(self, formula: Formula, rows: Keys, chosen: Keys, links: Evidence, values: Any = None) -> Keys:
         """New quantities for rows[chosen], or adopted ones in their place. `links` has an entry for each of `rows`."""
         keys, labels = nothing(len(chosen)), self.labels[rows]
         if adoptions := self.adoptions.get(formula.column):
@@ -123,12 +123,20 @@ class Table:
             if len(own := chosen[adopted := np.isin(labels[chosen], list(by_label))]):
                 inputs = np.array([by_label[label] for label in labels[own].tolist()], np.int32)
                 adoptions.accept(formula, inputs)
-                computed = self._add(replace(formula, column=formula.column + ids.COMPUTED), labels, own, links)
+                computed = self._add(
+                    replace(formula, column=formula.column + ids.COMPUTED),
+                    labels,
+                    own,
+                    links,
+                    None if values is None else values[own],
+                )
                 stand_in = replace(formula, expression="adopted", source="Adopted in place of the computed value")
                 both = {"adopted": inputs, "computed": computed}
                 keys[adopted] = self._add(stand_in, labels[own], np.arange(len(own)), both)
         open_ = keys == NONE
-        keys[open_] = self._add(formula, labels, chosen[open_], links)
+        keys[open_] = self._add(
+            formula, labels, chosen[open_], links, None if values is None else values[chosen[open_]]
+        )
         return keys
 
     def copy(self, column: str, other: str, meaning: str = "", *, where: Any = True) -> None:
@@ -146,7 +154,7 @@ class Table:
         if not len(rows):
             return nothing(0)
         step = self.graph.add(formula, labels[rows], {s: _of(x, rows, len(labels)) for s, x in links.items()}, values)
-        if values is None:
+        if formula.expression:
             self._check(step)
         return step.keys
 
@@ -155,7 +163,11 @@ class Table:
         sound = np.isfinite(values) & (values >= formula.low - SLACK) & (values <= formula.high + SLACK)
         if not sound.all():
             row = np.flatnonzero(~sound)[:1]
-            read = self.graph.ids(np.concatenate([links.of(row).keys[:5] for links in step.operands.values()]))
+            read = self.graph.ids(
+                np.concatenate(
+                    [nothing(0), *(links.of(row).keys[:5] for links in (step.operands or step.links).values())]
+                )
+            )
             result = f"{self.graph.id(step.first + row[0])} = {formula.expression}"
             raise refusal(f"{result} cannot be {ids.show(values[row[0]])}", f"Check {', '.join(read)}.")
 

@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from pipeline.audit.explain import fetch
+from pipeline.audit.lookup import default_estimate
 from pipeline.provenance import ids
 from pipeline.provenance.expression import parse
 from pipeline.provenance.graph import Graph
@@ -57,7 +58,7 @@ class Page:
         self.here = f"(site_id IS NULL OR {among('site_id', self.sites)})"
         self.numbers = Numbers()
         self.tables = Tables(database, self.numbers, self.sites)
-        [self.estimate] = database.column("SELECT min(estimate) FROM estimates")
+        self.estimate = default_estimate(database)
         self.method = StoredMethod(database)
         self.most = ROWS_LISTED
         self.next_table, self.next_figure = count(1).__next__, count(1).__next__

@@ -67,10 +67,12 @@ def _together(table: InputTable, first: str, second: str) -> None:
         table.refuse(alone, blank, f"is blank although {given} is given", "Give both, or neither.")
 
 
-def _sums_to_one(table: InputTable, shares: pd.Series, by: list[str], column: str, what: str) -> None:
-    groups = shares.groupby([table[key] for key in by])
+def sums_to_one(table: InputTable, shares: pd.Series, by: list[str], column: str, what: str) -> None:
+    if not (len(table) and table.whole):
+        return
+    groups = shares.groupby([table[key] for key in by] or np.zeros(len(table)))
     totals = groups.transform("sum").where(groups.transform("count") == groups.transform("size"))
-    wrong = ((totals - 1).abs() > SHARE_TOLERANCE) & ~table.frame.duplicated(by)
+    wrong = ((totals - 1).abs() > SHARE_TOLERANCE) & (groups.cumcount() == 0)
     for row in wrong.index[wrong][:30]:
         message = f"is one of {what} that sum to {totals[row]:g}"
         table.problems.append(table.problem(row, column, message, "Make them sum to 1."))
@@ -127,6 +129,10 @@ def check_parameters(parameters: InputTable, catalogue: pd.DataFrame) -> None:
     for row in outside.index[outside][:30]:
         cure = f"Give a value {range_in_words(own['low'][row], own['high'][row])}."
         parameters.problems.append(parameters.problem(row, "value", "is out of range", cure))
+    signed = parameters.detail("value", "text").astype("str").str.endswith("%")
+    for row in own.index[signed & own["unit"].notna() & ~own["unit"].isin(["", "fraction", "ratio"])][:30]:
+        cure = f"Give a plain number, in {own['unit'][row]}."
+        parameters.problems.append(parameters.problem(row, "value", "is a percentage", cure))
     for row in own.index[(parameters["unit"] != "") & own["unit"].notna()]:
         if not units.same(parameters["unit"][row], own["unit"][row]):
             cure = f"Give the value in {own['unit'][row] or 'plain numbers'}."
@@ -138,7 +144,7 @@ def check_fills(fills: InputTable) -> None:
     stated, banded = fills["probability"].notna(), fills["band_from"].notna()
     mixed = (stated == banded) | (stated.groupby(fills["site_id"]).transform("nunique") > 1)
     fills.refuse(mixed, "probability", "is ambiguous", "Give all of a site's levels a probability, or all a band.")
-    _sums_to_one(fills, fills["probability"], ["site_id"], "probability", "a site's fill probabilities")
+    sums_to_one(fills, fills["probability"], ["site_id"], "probability", "a site's fill probabilities")
     below = fills["band_to"].groupby(fills["site_id"]).shift(fill_value=0)
     top = ~fills.frame.duplicated("site_id", keep="last")
     gaps = banded & ((fills["band_from"] != below) | (top & (fills["band_to"] != 1)))
@@ -151,7 +157,7 @@ def check_aircraft(tables: Tables) -> None:
     approaches, sites, traffic = tables["approaches"], tables["sites"], tables["traffic"]
     shares = approaches["direction_share"] * approaches["runway_share"]
     what = "a site's shares, direction_share times runway_share for each movement,"
-    _sums_to_one(approaches, shares, ["site_id", "movement"], "direction_share", what)
+    sums_to_one(approaches, shares, ["site_id", "movement"], "direction_share", what)
     _together(approaches, "distance_km", "angle_deg")
     if not (sites.whole and traffic.whole and tables["runways"].whole):
         return

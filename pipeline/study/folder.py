@@ -11,6 +11,7 @@ from pipeline.provenance.condition import snake
 from pipeline.study import limits
 from pipeline.study.method import FOLDER, built_in_files, study_method
 from pipeline.study.settings import FILE, read_settings
+from pipeline.study.tables import TABLES
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -76,7 +77,7 @@ def read_folder(folder: Path) -> Snapshot:
         parts = settings.tables.get(table) or [FileSettings()]
         names = [name for p in parts for name in ([file_name(p)] if p.file else named_for(table, present))]
         wanted += names
-        absent += [] if names else [table]
+        absent += [table] if table in TABLES and not names else []
     for name in dict.fromkeys(wanted):
         try:
             snapshot.files[name] = _read(folder, name, limits.FILE_BYTES)

@@ -6,17 +6,21 @@ import pandas as pd
 
 from pipeline.engine.definitions import Method
 from pipeline.errors import InputError, Problem, suggestion
+from pipeline.files.headers import letters
 from pipeline.files.reader import BUILT_IN, InputTable, read_table
 from pipeline.files.settings import FileSettings
 from pipeline.files.spec import Field, TableSpec
 from pipeline.study import crosschecks
+from pipeline.study.declared import check_declared, choose_criteria
 from pipeline.study.folder import Snapshot, file_name, named_for
+from pipeline.study.layout import Layout, read_layout, with_positions
 from pipeline.study.method import study_method
 from pipeline.study.parameters import add_method_values, catalogue
 from pipeline.study.rules import Rule, own_columns, parse_rules
 from pipeline.study.schema import validate
 from pipeline.study.settings import FILE as SETTINGS_FILE
 from pipeline.study.settings import Settings, read_settings
+from pipeline.study.tables import TABLES
 from pipeline.study.trees import Node, read_nodes
 
 #: A study's file replaces the built-in one whole, except here, where it replaces rows that share these columns.
@@ -25,6 +29,9 @@ MERGED_BY = {
     "fills": ["site_id"],
     "trees": ["state", "critical_event"],
     "branches": ["node"],
+    "substances": ["substance"],
+    "spill_directions": ["site_id"],
+    "criteria": ["criterion"],
 }
 
 
@@ -38,6 +45,7 @@ class Study:
     nodes: dict[str, Node]
     #: Unit, range and meaning, by the parameter's name.
     catalogue: pd.DataFrame
+    layout: Layout | None = None
 
     def __getitem__(self, table: str) -> InputTable:
         return self.tables[table]
@@ -71,13 +79,23 @@ def load_study(snapshot: Snapshot) -> Study:
         name: _load(spec, snapshot, settings, extra.get(name)) if name != "rules" else tables[name]
         for name, spec in method.inputs.items()
     }
+    for name in [name for name in tables if name not in TABLES and _is_another_file(tables[name], method)]:
+        snapshot.ignored += [file for file in tables[name].files if not file.startswith(BUILT_IN)]
+        built_in = Snapshot({file: content for file, content in snapshot.files.items() if file.startswith(BUILT_IN)})
+        tables[name] = _load(method.inputs[name], built_in, Settings())
+    if has_risk := "facility_sites" in method.tables:
+        tables["sites"] = with_positions(
+            tables, lambda more: _load(method.inputs["sites"], snapshot, settings, extra["sites"] | more)
+        )
+        choose_criteria(tables["criteria"], settings, snapshot.files.get(SETTINGS_FILE))
     _check_own_columns(method, tables)
     add_method_values(tables["parameters"], method)
     tables["runways"].keep(tables["runways"]["airport_ident"].isin(tables["sites"]["airport"]))
     pairs = tables["trees"].frame[tables["trees"].built_in]
     for name, table in tables.items():
         if name in MERGED_BY:
-            keys = pd.MultiIndex.from_frame(table.frame[MERGED_BY[name]])
+            names = table.frame[MERGED_BY[name]]
+            keys = pd.MultiIndex.from_frame(names.map(letters) if name == "substances" else names)
             table.keep(~(table.built_in & keys.isin(keys[~table.built_in])))
         validate(table)
     nodes = read_nodes(tables["branches"])
@@ -85,7 +103,20 @@ def load_study(snapshot: Snapshot) -> Study:
     crosschecks.cross_check(
         tables, rules, nodes, study.catalogue, set(zip(pairs["state"], pairs["critical_event"], strict=True))
     )
+    check_declared(method, tables)
+    if has_risk:
+        study.layout = read_layout(tables, settings, snapshot.files.get(SETTINGS_FILE))
     return study
+
+
+def _is_another_file(table: InputTable, method: Method) -> bool:
+    """A study may hold a weather.csv or the like from before the method read one, with hardly any of its columns."""
+    if table.whole or not method.tables[table.spec.name].place.file.startswith(BUILT_IN):
+        return False
+    missing = {problem.column for problem in table.problems if problem.message == "is missing"} - {""}
+    ours = {field.name for field in table.spec.fields} - {"name", "source", "assumed"}
+    found = [name for name in ours if table.detail(name, "header")[~table.built_in].notna().any()]
+    return bool(missing) and len(found) < min(2, len(ours))
 
 
 def _load(spec: TableSpec, snapshot: Snapshot, settings: Settings, extra: dict[str, Field] | None = None) -> InputTable:

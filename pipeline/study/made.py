@@ -5,27 +5,12 @@ from pipeline.provenance.ids import FRACTION, YES_NO
 from pipeline.study.tables import EVENT_NAMES, PHENOMENA
 
 #: Names that the database uses for other things.
-RESERVED = [
-    "applicability",
-    "tree_shapes",
-    "findings",
-    "reconciliation",
-    "explanations",
-    "run",
-    "history",
-    "files",
-    "quantities",
-    "derivations",
-    "uncertainty",
-    "variance_shares",
-    "study",
-    "database",
-    "report",
-    "title",
-    "format",
-    "methods",
-    "tables",
-]
+RESERVED = (
+    "applicability", "tree_shapes", "findings", "reconciliation", "explanations", "run", "history", "files",
+    "quantities", "derivations", "uncertainty", "variance_shares", "study", "database", "report", "title", "format",
+    "methods", "tables", "crs",
+)  # fmt: skip
+UNPUBLISHED = ("runway_ends", "facility_sites", "facility_receptors", "omissions")
 _NOWHERE = Place("")
 
 
@@ -57,6 +42,12 @@ LABELS = {
     "label": _text("The branch in words"),
     "probability": _text("The branch's probability as a formula; NULL if it is certain"),
     "gate": _text("AND or OR, where the tree branches further"),
+    "facility": _text("The sites whose risks add; a site that names none is its own"),
+    "receptor_id": _text("The place at which the risk is assessed"),
+    "estimate": _text("The estimate"),
+    "system": _text("How the position is given", "grid", "degrees", "origin", "unknown"),
+    "not_assessed": _text("What the facility's risk leaves out"),
+    "per_year": Column("per year", "The individual risk on the contour", _NOWHERE),
     "severity": _text("warning: check this before you rely on the results. info: a default or a gap"),
     "message": _text("What was found"),
     "stage": _text("The stage that found it"),
@@ -78,6 +69,16 @@ def _made(
         after=tuple(after.split()),
     )
 
+
+_PLACE = {
+    "named": ("", "The cell that names the facility"),
+    "x_m": ("m", "East, on the study's grid"),
+    "y_m": ("m", "North, on the study's grid"),
+    "latitude_deg": ("°", "Latitude, WGS 84"),
+    "longitude_deg": ("°", "Longitude, WGS 84"),
+    "origin_latitude_deg": ("°", "Latitude of the facility's first site"),
+    "origin_longitude_deg": ("°", "Longitude of the facility's first site"),
+}
 
 # fmt: off
 MADE = (
@@ -102,5 +103,19 @@ MADE = (
     _made("outcome_probabilities", "Probability that the phenomenon occurs at least once, given the critical event",
           "outcomes", "site_trees", "site_id critical_event phenomenon",
           probability=(FRACTION, "Probability that the phenomenon occurs at least once")),
+    _made("fire_probabilities", "Probability that the pools burn, given a catastrophic rupture", "fires",
+          "site_trees pools", "site_id",
+          probability=(FRACTION, "Probability of a pool fire, or of a cloud that burns back to the pools")),
+    _made("facility_sites", "The sites of each facility, with the cells that place them", "risk",
+          "sites receptors", "facility site_id", "system", **_PLACE),
+    _made("facility_receptors", "The receptors of each facility, with the cells that place them", "risk",
+          "facility_sites", "facility receptor_id", "system", **_PLACE),
+    _made("risk_distances", "How far each contour of individual risk reaches", "risk",
+          "individual_risk risk_levels heat_distances site_places", "facility estimate per_year",
+          distance_m=("m", "The contour's furthest reach from the mean position of the sites; 0 if there is none")),
+    _made("peak_risk", "The highest individual risk outside the walls, where there are no receptors", "risk",
+          "risk_distances", "facility estimate", per_year=("per year", "Highest individual risk outside the walls")),
+    _made("omissions", "What each facility's risk leaves out", "compliance",
+          "fire_scenarios zone_events outcomes aircraft_sites", "facility estimate", "not_assessed"),
 )
 # fmt: on

@@ -20,6 +20,10 @@ class Settings(Strict):
     title: str = "Tank farm risk study"
     #: Optional built-in method files.
     methods: list[str] = Field(default_factory=list)
+    #: The built-in sets of criteria to judge by.
+    criteria: list[str] = Field(default_factory=lambda: ["hong_kong"])
+    #: The projected system of x_m and y_m, such as EPSG:2326.
+    crs: str = ""
     tables: dict[str, list[FileSettings]] = Field(default_factory=dict)
 
 
@@ -48,9 +52,14 @@ def optional_methods(content: bytes | None) -> list[str]:
 def read_settings(content: bytes | None, known: Collection[str] = TABLES) -> Settings:
     """`known` names the study's tables."""
     document = _document(content)
-    tables = {name: document.pop(name) for name in known if name in document}
+    tables = {name: document.pop(name) for name in known if name in document and not _is_choice(name, document[name])}
     listed = {name: part if isinstance(part, list) else [part] for name, part in tables.items()}
     return _validated(content, {"tables": listed} | document, known)
+
+
+def _is_choice(name: str, entry: Any) -> bool:
+    """criteria = ["uk"] chooses built-in sets, and [criteria] says how to read the study's own."""
+    return name == "criteria" and not any(isinstance(x, dict) for x in (entry if isinstance(entry, list) else [entry]))
 
 
 def _validated(content: bytes | None, document: dict[str, Any], tables: Collection[str]) -> Settings:

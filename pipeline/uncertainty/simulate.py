@@ -12,6 +12,7 @@ from pipeline.provenance import ids
 from pipeline.provenance.arrays import Keys, nothing
 from pipeline.provenance.table import SLACK
 from pipeline.study.trees import stated_symbol
+from pipeline.study.wording import listed
 from pipeline.uncertainty.plan import Plan
 from pipeline.uncertainty.vectors import SUMMARY
 from pipeline.uncertainty.workers import run_batches
@@ -85,11 +86,7 @@ def _note_limits(model: Model, sampled: Keys, summaries: pd.DataFrame) -> None:
     ):
         affected = graph.ids(sampled[np.isin(sampled, np.concatenate([nothing(0), *keys]))])
         model.note("warning", [f"{quantity_id} {message}" for quantity_id in affected])
-    varying = np.setdiff1d(np.intersect1d(summaries["key"], np.concatenate([nothing(0), *model.decisive])), sampled)
-    for name in dict.fromkeys(
-        f"{f.table}.{f.column}" for f in (graph.steps[n].formula for n in np.unique(graph.step_numbers(varying)))
-    ):
-        model.note("warning", f"{name} varies in the samples, but the choices that read it are made at its own value.")
+    _note_held(model, sampled, summaries["key"].to_numpy())
     correlation = model["correlation"]
     clamped = summaries["key"][(summaries["least"] < 0) | (summaries["most"] > 1)]
     rows = np.isin(correlation["q_unclamped"], clamped)
@@ -104,6 +101,34 @@ def _note_limits(model: Model, sampled: Keys, summaries: pd.DataFrame) -> None:
                     model.note("warning", f"{table.name}.{name} is outside the range of its model in some samples.")
 
 
+def _note_held(model: Model, sampled: Keys, varying: Keys) -> None:
+    """Choices of rows and cases, and results whose terms are not stored, do not follow the samples."""
+    graph = model.graph
+    moves = graph.mask(varying)
+    derived = [step for step in graph.steps if step.formula.is_derived]
+    feeding = graph.mask(graph.upstream(varying)) if derived else moves
+    held = [np.setdiff1d(np.concatenate([nothing(0), *model.decisive]), sampled)]
+    for step in reversed(derived):
+        for links in step.links.values():
+            held.append(read := links.keys[feeding[step.first + links.owners]])
+            feeding[read] = True
+    keys = np.concatenate(held)
+    if len(keys := keys[moves[keys]]):
+        inputs = graph.ids(np.intersect1d(graph.upstream(keys), sampled))
+        if len(keys) > moves[held[0]].sum():
+            message = f"The percentiles of risk leave out the spread of {listed(inputs)}"
+            model.note("warning", f"{message}: heat and harm are held at their stated values. Try its ends in turn.")
+        else:
+            model.note(
+                "info", f"The samples vary {listed(_columns(model, keys))}, but the rows and cases that it chose stay."
+            )
+
+
+def _columns(model: Model, keys: Keys) -> list[str]:
+    formulas = [model.graph.steps[number].formula for number in np.unique(model.graph.step_numbers(keys))]
+    return list(dict.fromkeys(f"{formula.table}.{formula.column}" for formula in formulas))
+
+
 def _parts_of_a_whole(model: Model) -> list[Keys]:
     """Shares that have to sum to 1 with no `else` to take up the rest."""
     study, parameters = model.study, model["parameters"]
@@ -113,6 +138,7 @@ def _parts_of_a_whole(model: Model) -> list[Keys]:
         parameters["value"][parameters.where("name", *(branch.outcome for branch in closed))],
         model["branches"]["probability"][np.array(rows, int)],
         model["fills"]["probability"],
+        *(model[table][column] for table, column in model.method.shares),
         model["approaches"]["direction_share"],
         model["approaches"]["runway_share"],
     ]
