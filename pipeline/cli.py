@@ -119,7 +119,7 @@ def _parser() -> argparse.ArgumentParser:
     report = command("report", "exporting", "write the HTML report")
     report.add_argument("--out", type=Path, default=Path("report.html"), metavar="FILE", help="default: report.html")
     export = command("export", "exporting", "write the results, or the study's files, in another format")
-    export.add_argument("format", choices=("xlsx", "csv", "prov", "opsa", "study"))
+    export.add_argument("format", choices=("xlsx", "csv", "prov", "opsa", "study", "geojson"))
     export.add_argument("--out", type=Path, required=True, metavar="PATH", help="a file; for csv and study, a folder")
     export.add_argument("--id", metavar="ID", help="prov: only this quantity and what it rests on")
     for own in (report, export):
