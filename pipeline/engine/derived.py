@@ -18,7 +18,7 @@ from pipeline.engine.unstored import Evaluation
 from pipeline.provenance.arrays import NONE, Keys, Values
 from pipeline.provenance.graph import Formula, Links
 from pipeline.provenance.ids import DERIVED
-from pipeline.provenance.operations import AGGREGATES
+from pipeline.provenance.operations import AGGREGATES, NEUTRAL
 from pipeline.provenance.table import Table
 
 if TYPE_CHECKING:
@@ -35,14 +35,21 @@ def summed(engine: "Engine", scope: Scope, case: Case, along: str) -> tuple[Valu
     if point not in table.keys:
         evaluation = Evaluation(engine, table, scope.rows, along)
         evaluation.top.scope.own = scope.own
-        values = evaluation.values(case)
-        if not evaluation.is_wide:
-            return values[0], evaluation.reads()
         assert case.expression
-        combine, present = AGGREGATES[case.expression.aggregate], evaluation.present()
-        neutral = {"SUM": 0.0, "MIN": np.inf, "MAX": -np.inf}[case.expression.aggregate]
-        found = combine.reduce(np.where(present, values, neutral), axis=0)
-        return np.where(present.any(axis=0), found, 0.0 if case.zero_if_none else np.nan), evaluation.reads()
+        combine, neutral = AGGREGATES[case.expression.aggregate], NEUTRAL[case.expression.aggregate]
+        found, present = (
+            np.full(len(scope), neutral),
+            np.append(evaluation.slots != NONE, [[False]] * len(evaluation.slots), 1),
+        )
+        for piece, cells in evaluation.pieces(case):
+            if not evaluation.is_wide:
+                return np.broadcast_to(cells, len(scope)), evaluation.reads()
+            # Point by point, so that the sum does not depend on the size of the pieces.
+            for term in np.where(present[piece][:, evaluation.top.group], cells, neutral):
+                combine(found, term, out=found)
+        return np.where(
+            present.any(axis=0)[evaluation.top.group], found, 0.0 if case.zero_if_none else np.nan
+        ), evaluation.reads()
     rows, row = distinct(scope.rows.drop(columns=point))
     evaluation = Evaluation(engine, table, rows, along)
     values, slots = evaluation.values(case), evaluation.slots

@@ -6,32 +6,34 @@ computed once, and rows that read equal values are computed as one.
 """
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from functools import reduce
+from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pipeline.engine import limits
-from pipeline.engine.conditions import Test
+from pipeline.engine.conditions import Cells, Test
 from pipeline.engine.definitions import Case, Lookup, Reference, TableDefinition
 from pipeline.engine.names import term_tables
 from pipeline.engine.rows import Meeting, distinct, sums_from
 from pipeline.engine.scope import Scope
+from pipeline.engine.tape import Tape, Varying, call, evaluate, varies
 from pipeline.provenance.arrays import NONE, Keys, Mask, Values, scatter, take
-from pipeline.provenance.expression import Call
+from pipeline.provenance.expression import Call, Term
 from pipeline.provenance.names import combinations
-from pipeline.provenance.operations import AGGREGATES
+from pipeline.provenance.operations import AGGREGATES, NEUTRAL
 
 if TYPE_CHECKING:
     from pipeline.engine.compute import Engine
 
 #: A table and one of its columns.
 Name = tuple[str, str]
-#: Rows times points in one piece, so that its arrays stay in the processor's cache.
-_PIECE = 40_000
+#: Rows times points in one piece: enough that threads seldom wait for each other, and few enough for the cache.
+_PIECE = 100_000
+_THREADS = min(8, os.cpu_count() or 1)
 
 
 class Evaluation:
@@ -59,50 +61,65 @@ class Evaluation:
             self.points = points
         self.frames: list[_Frame] = []
         self.top = _Frame(self, Scope(self.host, table, rows))
-        self._warm = self.is_wide = False
+        #: Whether what is the same at every point is all known; and whether the result differs between points.
+        self.settled = self.is_wide = False
+        self._result: Any = None
 
     def evaluates(self, table: TableDefinition) -> bool:
         """Whether the table's formulas are followed, where otherwise its quantities are read."""
         return not table.stored or (bool(self.given) and self.point in table.keys and table.kind == "computed")
 
     def values(self, wanted: str | Case, given: Mapping[Name, Values] | None = None) -> Values:
-        """A row of results for each point; or one row, if there are no points or they are summed over."""
-        count = len(next(iter(given.values()))) if given else len(self.slots)
+        """By point and row. An evaluation serves for one column or case."""
+        found = np.empty((len(next(iter(given.values()))) if given else len(self.slots), self.top.size))
+        for piece, cells in self.pieces(wanted, given):
+            found[piece] = cells
+        return found
 
-        def at(piece: slice) -> Any:
-            memo: dict[Any, Any] = {name: cells[piece] for name, cells in (given or {}).items()} | {"piece": piece}
+    def pieces(self, wanted: str | Case, given: Mapping[Name, Values] | None = None) -> Iterator[tuple[slice, Any]]:
+        """Some points at a time, in their order, with values that broadcast to those points and our rows."""
+        columns = [given[name] for name in self.given] if given else []
+        count = len(columns[0]) if columns else len(self.slots)
+        if not self.top.size:
+            return
+        if not self.settled:
+            self._record(wanted)
+        if not self.is_wide:
+            yield slice(0, count), self._result
+            return
+        work = max(frame.size for frame in self.frames)
+        if work * count > limits.EVALUATIONS:
+            message = f"{self.top.table.name} needs {work * count:,} terms; the limit is {limits.EVALUATIONS:,}"
+            raise self.top.table.place.fault(message, "Use fewer points or cases.")
+        step = max(1, _PIECE // work)
+        pieces = [slice(start, min(count, start + step)) for start in range(0, count, step)]
+
+        def at(piece: slice) -> tuple[slice, Any]:
+            return piece, self._result(piece, *(cells[piece] for cells in columns))
+
+        if len(pieces) == 1:
+            yield at(pieces[0])
+            return
+        # Once it has freed a large block, glibc keeps smaller ones for reuse. That saves a third of the time.
+        np.empty(30_000_000, np.uint8)
+        with ThreadPoolExecutor(_THREADS) as pool:
+            for start in range(0, len(pieces), 16 * _THREADS):
+                yield from pool.map(at, pieces[start : start + 16 * _THREADS])
+
+    def _record(self, wanted: str | Case) -> None:
+        """Follows the formulas twice: to find the rows that are alike, and then for one of each."""
+        inputs: dict[Any, Varying] = {name: Varying() for name in ("piece", *self.given)}
+
+        def follow() -> Any:
+            memo = inputs.copy()
             return self.top.value(wanted, memo) if isinstance(wanted, str) else self.top.case(wanted, memo)
 
-        if not self.top.size:
-            return np.empty((count, 0))
-        if not self._warm:
-            self.is_wide = np.ndim(at(slice(0, 1))) == 2
+        self._result = follow()
+        self.is_wide, self.settled = varies(self._result), True
+        if self.is_wide:
             for frame in self.frames:
                 frame.merge_like_rows()
-            self._warm = True
-        self.work = max(frame.size for frame in self.frames)
-        if self.work * count > limits.EVALUATIONS:
-            message = f"{self.top.table.name} needs {self.work * count:,} terms; the limit is {limits.EVALUATIONS:,}"
-            raise self.top.table.place.fault(message, "Use fewer points or cases.")
-        step = max(1, _PIECE // max(1, self.work))
-        pieces = (
-            [slice(start, min(count, start + step)) for start in range(0, count, step)]
-            if self.is_wide
-            else [slice(0, 1)]
-        )
-        if len(pieces) > 2:
-            with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
-                parts = list(pool.map(at, pieces))
-        else:
-            parts = list(map(at, pieces))
-        found = np.concatenate(
-            [np.broadcast_to(x, (p.stop - p.start, self.top.size)) for p, x in zip(pieces, parts, strict=True)]
-        )
-        return found if self.is_wide else np.broadcast_to(found, (count, self.top.size))
-
-    def present(self) -> Mask:
-        """By point and row: whether the row's group has that many points."""
-        return np.append(self.slots, np.full((len(self.slots), 1), NONE), axis=1)[:, self.top.group] != NONE
+            self._result = Tape(follow(), list(inputs.values()))
 
     def reads(self) -> Iterator[tuple[pd.DataFrame, str, Keys]]:
         """Each stored column that was read: the rows that read it, its name, and its quantity in each."""
@@ -186,8 +203,8 @@ class _Frame:
         return memo[self, symbol]
 
     def _keep(self, key: Any, cells: Any) -> Any:
-        self._varies |= np.ndim(cells) == 2
-        if np.ndim(cells) < 2 and not self.evaluation._warm:
+        self._varies |= varies(cells)
+        if not varies(cells) and not self.evaluation.settled:
             self._fixed[key] = cells = (
                 cells[0] if np.ndim(cells) and len(cells) and (cells == cells[0]).all() else cells
             )
@@ -204,21 +221,21 @@ class _Frame:
             if evaluation.evaluates(owner):
                 return self._from_child(reference, owner, memo) if reference.lookup else self._column(symbol, memo)
             if evaluation.point in owner.keys:
-                return self._stored_at_points(symbol, reference, owner)[memo["piece"]]
+                return call(self._stored_at_points(symbol, reference, owner).__getitem__, memo["piece"])
         if not self.scope.is_label(symbol) or (
             reference.kind == "key" and evaluation.method.origin(self.table, symbol)
         ):
             self.reads.append((self.scope.rows, symbol, self.scope.quantities(symbol)))
         return self.scope.numbers(symbol)
 
-    def _of_groups(self, cells: Values) -> Values:
+    def _of_groups(self, cells: Varying) -> Any:
         if self._one_group:
-            return cells[:, :1]
-        return np.append(cells, np.full((len(cells), 1), np.nan), axis=1)[:, self.group]
+            return call(lambda known: known[:, :1], cells)
+        return call(_picked, call(_padded, cells, np.nan) if (self.group == NONE).any() else cells, self.group)
 
     def _through(self, cells: Any, rows: Keys) -> Any:
-        self._is_leaf &= np.ndim(cells) < 2
-        return np.take(cells, rows, axis=-1) if np.ndim(cells) and np.shape(cells)[-1] > 1 else cells
+        self._is_leaf &= not varies(cells)
+        return call(_picked, cells, rows.astype(np.intp))
 
     def _from_child(self, reference: Reference, owner: TableDefinition, memo: dict[Any, Any]) -> Any:
         assert reference.lookup
@@ -237,7 +254,7 @@ class _Frame:
                 self._linked[key] = take(child._spread, index)
             index = self._linked[key]
         cells = self._through(child.value(reference.name, memo), index)
-        return cells if whole else np.where(index == NONE, np.nan, cells)
+        return cells if whole else call(np.where, index == NONE, np.nan, cells)
 
     def _stored_at_points(self, symbol: str, reference: Reference, owner: TableDefinition) -> "_Lazy":
         """A stored column that has the points' key, by point and row."""
@@ -267,14 +284,23 @@ class _Frame:
     def _column(self, name: str, memo: dict[Any, Any]) -> Any:
         result = None
         for case in self.table.columns[name].cases:
+            applies = self._holds(case.when, memo) if case.when else True
+            if not varies(applies) and not np.any(applies):
+                continue
             cells = self.case(case, memo)
-            if case.when and not np.all(applies := self._holds(case.when, memo)):
-                cells = np.where(applies, cells, np.nan)
-            result = cells if result is None else np.where(np.isnan(result), cells, result)
-        return result
+            if varies(applies) or not np.all(applies):
+                cells = call(np.where, applies, cells, np.nan)
+            result = cells if result is None else call(np.where, call(np.isnan, result), cells, result)
+        return np.float64(np.nan) if result is None else result
 
     def _holds(self, test: Test, memo: dict[Any, Any]) -> Any:
-        return self._fixed[test] if test in self._fixed else self._keep(test, test.holds(_Cells(self, memo)))
+        return self._fixed[test] if test in self._fixed else self._keep(test, self._put(test, test.holds, memo))
+
+    def _put(self, test: Test, question: Callable[[Cells], Any], memo: dict[Any, Any]) -> Any:
+        symbols = [symbol for symbol in test.symbols if _is_number(self.scope, symbol)]
+        read = [self.value(symbol, memo) for symbol in symbols]
+        self._is_leaf &= not any(map(varies, read))
+        return call(lambda *cells: question(_Cells(self.scope, dict(zip(symbols, cells, strict=True)))), *read)
 
     def case(self, case: Case, memo: dict[Any, Any]) -> Any:
         assert case.expression
@@ -290,15 +316,15 @@ class _Frame:
             s: self.case(case.parts[s], memo) if s in case.parts else self.value(s, memo)
             for s in case.expression.symbols
         }
-        cells = case.expression(read)
+        cells = evaluate(case.expression.body, read)
         # A comparison with what is not assessed would otherwise just be false.
-        if (key := (id(case), "lacking")) not in self._fixed and not self.evaluation._warm:
-            self._keep(key, reduce(np.logical_or, [np.isnan(x) for x in read.values() if np.ndim(x) < 2], np.False_))
-        lacking = self._fixed.get(key, False)
-        for symbol in case.expression.conditions:
-            if np.ndim(read[symbol]) == 2 and np.isnan(read[symbol].sum()):
-                lacking = lacking | np.isnan(read[symbol])
-        return np.where(lacking, np.nan, cells) if np.any(lacking) else cells
+        lacking = reduce(np.logical_or, [np.isnan(x) for x in read.values() if not varies(x)], np.False_)
+        if np.any(lacking):
+            cells = call(np.where, lacking, np.nan, cells)
+        for symbol in _compared(case.expression.body):
+            if varies(read[symbol]):
+                cells = call(_unless_lacking, cells, read[symbol])
+        return cells
 
     def _aggregate(self, case: Case, memo: dict[Any, Any]) -> Any:
         assert case.expression
@@ -309,23 +335,21 @@ class _Frame:
             scope, owners, complete = self.scope.terms(over, case.place)
             if case.only:
                 every = _Frame(self.evaluation, scope, (self, owners))
-                if np.ndim(kept := every._holds(case.only, memo)) == 2:
+                if varies(kept := every._holds(case.only, memo)):
                     raise case.place.fault("only cannot differ from point to point", "Use CASE in the formula.")
-                complete[owners[np.broadcast_to(case.only.unknown(_Cells(every, memo)), len(scope))]] = False
+                complete[owners[np.broadcast_to(every._put(case.only, case.only.unknown, memo), len(scope))]] = False
                 rows = np.flatnonzero(np.broadcast_to(kept, len(scope)))
                 scope, owners = scope.chosen(rows), owners[rows]
             starts = np.flatnonzero(np.diff(owners, prepend=-1))
             self._linked[key] = _Frame(self.evaluation, scope, (self, owners)), starts, owners[starts], complete
         terms, starts, rows, complete = self._linked[key]
         cells = terms._body(case, memo) if terms.size else np.empty(0)
-        self._is_leaf &= np.ndim(cells) < 2
-        cells = np.broadcast_to(cells, (*np.shape(cells)[:-1], terms.size))
-        found = AGGREGATES[case.expression.aggregate].reduceat(cells, starts, axis=-1) if len(starts) else cells
-        if len(rows) < self.size or not complete.all():
-            every_row = np.full((*cells.shape[:-1], self.size), 0.0 if case.zero_if_none else np.nan)
-            every_row[..., rows] = found
-            return np.where(complete, every_row, np.nan)
-        return found
+        self._is_leaf &= not varies(cells)
+        found = _combined(case.expression.aggregate, call(_widened, cells, terms.size), starts, terms.size)
+        if len(rows) < self.size:
+            filled = call(_padded, found, 0.0 if case.zero_if_none else np.nan)
+            found = call(partial(np.take, axis=-1), filled, scatter(self.size, rows, np.arange(len(rows))))
+        return found if complete.all() else call(np.where, complete, found, np.nan)
 
     def _cumulative(self, case: Case, memo: dict[Any, Any]) -> Any:
         """SUM(other.x) of the terms where other.n >= n takes a sort, and not a term for every pair."""
@@ -342,6 +366,8 @@ class _Frame:
             any(not symbol.startswith(f"{name}.") for symbol in (size, *case.symbols))
             or self.evaluation.point in self.evaluation.method.tables[lookup.table].keys
         ):
+            return None
+        if varies(self.value(least, memo)):
             return None
         keys = self.scope.host.key_columns(lookup.table)
         other = _Frame(
@@ -369,19 +395,60 @@ class _Lazy:
 
 
 class _Cells:
-    """A frame as a condition reads it."""
+    """Rows as a condition reads them."""
 
-    def __init__(self, frame: _Frame, memo: dict[Any, Any]) -> None:
-        self._frame, self._memo = frame, memo
-        self.is_text, self.texts = frame.scope.is_text, frame.scope.texts
+    def __init__(self, scope: Scope, numbers: dict[str, Any]) -> None:
+        self._scope, self._numbers = scope, numbers
+        self.is_text, self.texts = scope.is_text, scope.texts
 
     def __len__(self) -> int:
-        return self._frame.size
+        return len(self._scope)
 
     def numbers(self, symbol: str) -> Values:
-        return self._frame.value(symbol, self._memo)
+        return self._numbers[symbol]
 
     def given(self, symbol: str) -> Mask:
-        scope = self._frame.scope
-        plain = scope.reference(symbol).kind == "rows" or scope.is_text(symbol)
-        return scope.given(symbol) if plain else ~np.isnan(self.numbers(symbol))
+        return ~np.isnan(self._numbers[symbol]) if symbol in self._numbers else self._scope.given(symbol)
+
+
+def _is_number(scope: Scope, symbol: str) -> bool:
+    return scope.reference(symbol).kind != "rows" and not scope.is_text(symbol)
+
+
+def _picked(cells: Any, rows: Keys) -> Any:
+    """One value, or one column, stands for every row."""
+    return np.take(cells, rows, axis=-1, mode="wrap") if np.ndim(cells) and np.shape(cells)[-1] > 1 else cells
+
+
+def _widened(cells: Any, count: int) -> Any:
+    return cells if np.shape(cells)[-1:] == (count,) else np.broadcast_to(cells, (*np.shape(cells)[:-1], count))
+
+
+def _padded(cells: Values, value: float) -> Values:
+    """With a last column, which the row NONE finds."""
+    return np.concatenate([cells, np.full((*cells.shape[:-1], 1), value)], axis=-1)
+
+
+def _unless_lacking(cells: Any, read: Values) -> Any:
+    return np.where(np.isnan(read), np.nan, cells) if np.isnan(read.sum()) else cells
+
+
+def _compared(term: Term, within: bool = False) -> list[str]:
+    """The symbols whose lack an operation could hide."""
+    if not isinstance(term, Call):
+        return [term] if within and isinstance(term, str) else []
+    within |= term.operation in ("IF", "<", "<=", ">", ">=", "=", "<>", "AND", "OR", "NOT")
+    return list(dict.fromkeys(symbol for argument in term.arguments for symbol in _compared(argument, within)))
+
+
+def _combined(aggregate: str, cells: Any, starts: Keys, count: int) -> Any:
+    """Of each run of terms. Runs of one or two are common, and reduceat is slow for them."""
+    lengths, combine = np.diff(starts, append=count), AGGREGATES[aggregate]
+    if len(starts) == count:
+        return cells
+    if lengths.max() > 2:
+        return call(partial(combine.reduceat, axis=-1), cells, starts)
+    if lengths.min() == 2:
+        return call(lambda x: combine(x[..., ::2], x[..., 1::2]), cells)
+    cells, second = call(_padded, cells, NEUTRAL[aggregate]), np.where(lengths == 2, starts + 1, NONE)
+    return call(combine, call(_picked, cells, starts), call(_picked, cells, second))

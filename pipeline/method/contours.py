@@ -22,6 +22,8 @@ SOURCE = "[ours] a search over the formulas of individual_risk"
 _FEW_FIRES = 20_000
 #: Facilities that are searched together.
 _BATCH = 1_000
+#: How often the rays are doubled, if the lowest contour lies beyond them.
+_MOST_WIDENINGS = 6
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,9 @@ class _Effort:
     #: The best rays that are followed up, and in how many steps.
     starts: int
     steps: int
+    #: For the peak: the points around each wall, and the best points that are followed up.
+    around: int
+    peaks: int
 
     @property
     def turn(self) -> float:
@@ -39,9 +44,9 @@ class _Effort:
 
 _EFFORTS = {
     # One site, spilling in eight equal bearings under a wind that follows the target, repeats every 22.5°.
-    "symmetric": _Effort(np.radians([0, 11.25, 22.5]), 10, 0, 9),
-    "thorough": _Effort(np.radians(np.arange(0, 360, 5.0)), 20, 2, 14),
-    "large": _Effort(np.radians(np.arange(0, 360, 12.0)), 10, 1, 12),
+    "symmetric": _Effort(np.radians([0, 11.25, 22.5]), 10, 0, 7, 0, 1),
+    "thorough": _Effort(np.radians(np.arange(0, 360, 5.0)), 20, 2, 14, 48, 4),
+    "large": _Effort(np.radians(np.arange(0, 360, 12.0)), 10, 1, 12, 16, 2),
 }
 
 
@@ -64,11 +69,15 @@ def contours(model: Model) -> None:
         np.full((len(assessed), estimates, len(levels)), np.nan),
         np.full((len(assessed), estimates), np.nan),
     )
+    rates = model["fire_scenarios"].values("per_year")
+    burning = np.bincount(facility_of(model, "fire_scenarios"), rates, len(model["facilities"]))
     reads: list[tuple[pd.DataFrame, str, Keys]] = []
     for kind, effort in _EFFORTS.items():
         chosen, size = np.flatnonzero(kinds == kind), _BATCH if kind == "symmetric" else 1
-        for batch in (chosen[start : start + size] for start in range(0, len(chosen), size)):
-            search = _Search(RiskField(model, assessed[batch]), circles, assessed[batch], effort)
+        # Facilities that burn about as often have about as many contours, so a batch of them wastes least.
+        chosen = chosen[np.argsort(burning[assessed[chosen]], kind="stable")]
+        for batch in (np.sort(chosen[start : start + size]) for start in range(0, len(chosen), size)):
+            search = _Search(RiskField(model, assessed[batch]), circles, assessed[batch], effort, levels.min(initial=1))
             found[batch] = search.reach(levels)
             if unseen[batch].any():
                 highest[batch] = np.where(unseen[batch, None], search.peak(), np.nan)
@@ -121,7 +130,9 @@ def _kinds(model: Model, circles: pd.DataFrame) -> np.ndarray:
 class _Search:
     """Arrays run by point, then by facility, and then by estimate or level."""
 
-    def __init__(self, field: RiskField, circles: pd.DataFrame, facilities: Keys, effort: _Effort) -> None:
+    def __init__(
+        self, field: RiskField, circles: pd.DataFrame, facilities: Keys, effort: _Effort, least: float
+    ) -> None:
         self.field, self.effort = field, effort
         own = circles[circles["facility"].isin(facilities)]
         # A batch has one site in each of many facilities, or one facility.
@@ -131,13 +142,21 @@ class _Search:
         self.centre = x.mean(axis=0), y.mean(axis=0)
         self.sites = x - self.centre[0], y - self.centre[1]
         self.spacing = 1.1 * (np.hypot(*self.sites) + reach).max(axis=0) / effort.radii
-        radii = np.arange(1, effort.radii + 1)[None, :, None] * self.spacing
-        radius, angle = (
-            cells.reshape(-1, len(facilities)) for cells in np.broadcast_arrays(radii, effort.rays[:, None, None])
-        )
-        self.radius = np.concatenate([radius, np.hypot(*self.sites)])
-        self.angle = np.concatenate([angle, np.arctan2(*self.sites)])
-        self.risk = self._at(self.radius, self.angle)
+        for _ in range(_MOST_WIDENINGS):
+            radii = np.arange(1, effort.radii + 1)[None, :, None] * self.spacing
+            radius, angle = (
+                x.reshape(-1, len(facilities)) for x in np.broadcast_arrays(radii, effort.rays[:, None, None])
+            )
+            self.radius = np.concatenate([radius, np.hypot(*self.sites)])
+            self.angle = np.concatenate([angle, np.arctan2(*self.sites)])
+            self.risk = self._at(self.radius, self.angle)
+            if not (
+                short := (self.risk[effort.radii - 1 : len(radius) : effort.radii] >= least).any(axis=(0, 2))
+            ).any():
+                break
+            self.spacing = np.where(short, 2 * self.spacing, self.spacing)
+        #: The highest risk at the ends of the rays. A contour that is still open there has no known distance.
+        self.outermost = self.risk[effort.radii - 1 : len(radius) : effort.radii].max(axis=0)
 
     def _at(self, radius: Values, angle: Values) -> Values:
         return self.field.at(self.centre[0] + radius * np.sin(angle), self.centre[1] + radius * np.cos(angle))
@@ -163,7 +182,8 @@ class _Search:
             best = np.maximum(best, self._outwards(radius, angle, inside, level, estimate))
             apart = abs((self.angle[..., None] - angle + np.pi) % (2 * np.pi) - np.pi) > 3 * effort.turn
             promise = np.where(apart & (promise > 0.9 * best), promise, -1)
-        return np.where(np.isnan(risk).any(axis=0), np.nan, best).reshape(facilities, estimates, len(levels))
+        unknown = np.isnan(risk).any(axis=0) | (self.outermost[:, estimate] >= level)
+        return np.where(unknown, np.nan, best).reshape(facilities, estimates, len(levels))
 
     def _outwards(self, radius: Values, angle: Values, inside: np.ndarray, level: Values, estimate: Keys) -> Values:
         """Moves each point outwards while it stays inside its contour. Arrays run by facility and contour."""
@@ -175,7 +195,6 @@ class _Search:
         level, estimate = level[order].T, estimate[order].T
         step, turn = np.broadcast_to(self.spacing / 2, radius.shape), np.full(radius.shape, self.effort.turn / 2)
         sides = np.array([0, -1, 1] if self.effort.starts else [0])[:, None, None]
-        failed = np.zeros(radius.shape, bool)
         for _ in range(self.effort.steps):
             angles = angle + sides * turn
             risk = self._at(np.tile(radius + step, (len(sides), 1)), angles.reshape(-1, radius.shape[1]))
@@ -185,16 +204,16 @@ class _Search:
                 np.where(moved, radius + step, radius),
                 np.where(moved, np.take_along_axis(angles, side[None], 0)[0], angle),
             )
-            # Along a fixed ray, a step that has failed bounds the contour, and the rest is bisection.
-            failed |= ~moved
-            step = np.where(moved & ~(failed & (len(sides) == 1)), step, step / 2)
+            # Along a fixed ray the next point bounds the contour, so this is bisection.
+            step = np.where(moved & (len(sides) > 1), step, step / 2)
             turn = np.where(moved, turn, turn * 0.7)
-        np.put_along_axis(found, order, np.where(inside, radius + step, 0).T, 1)
+        np.put_along_axis(found, order, np.where(inside, radius + 2 * step, 0).T, 1)
         return found
 
     def peak(self) -> Values:
         """By facility and estimate."""
-        around = self.effort.rays[:: max(1, len(self.effort.rays) // 16)][:, None, None]
+        effort = self.effort
+        around = (np.arange(effort.around) * 2 * np.pi / effort.around if effort.around else effort.rays)[:, None, None]
         x, y = (
             (centre + 1.000001 * self.walls * part(around)).reshape(-1, self.walls.shape[1])
             for centre, part in zip(self.sites, (np.sin, np.cos), strict=True)
@@ -202,18 +221,22 @@ class _Search:
         known = self.radius * np.sin(self.angle), self.radius * np.cos(self.angle)
         risk = np.concatenate([self._outside(x, y), np.where(self._free(*known)[..., None], self.risk, -1)])
         x, y = np.concatenate([x, known[0]]), np.concatenate([y, known[1]])
-        columns, step = np.arange(x.shape[1]), self.spacing / 2
-        east, north = np.array([[1, -1, 0, 0], [0, 0, 1, -1]])[..., None]
-        for _ in range(6):
-            best = risk.sum(axis=2).argmax(axis=0)
-            more = x[best, columns] + east * step, y[best, columns] + north * step
-            x, y, risk = (
-                np.concatenate([x, more[0]]),
-                np.concatenate([y, more[1]]),
-                np.concatenate([risk, self._outside(*more)]),
+        columns, step, highest = np.arange(x.shape[1]), self.spacing / 2, risk.max(axis=0)
+        best = np.argsort(-risk.sum(axis=2), axis=0, kind="stable")[: effort.peaks]
+        x, y, score = (cells[best, columns] for cells in (x, y, risk.sum(axis=2)))
+        ways = (np.arange(8) * np.pi / 4 if effort.around else np.array([0, np.pi]))[:, None, None]
+        for _ in range(7 if effort.around else 4):
+            angles = np.arctan2(x, y) + ways
+            east, north = x + step * np.sin(angles), y + step * np.cos(angles)
+            risk = self._outside(east.reshape(-1, len(columns)), north.reshape(-1, len(columns)))
+            highest, scores = np.maximum(highest, risk.max(axis=0)), risk.sum(axis=2).reshape(east.shape)
+            way, better = scores.argmax(axis=0)[None], scores.max(axis=0) > score
+            x, y, score = (
+                np.where(better, np.take_along_axis(new, way, 0)[0], old)
+                for new, old in ((east, x), (north, y), (scores, score))
             )
             step = step / 2
-        return risk.max(axis=0).clip(0)
+        return highest.clip(0)
 
     def _free(self, x: Values, y: Values) -> np.ndarray:
         return (np.hypot(x[:, None] - self.sites[0], y[:, None] - self.sites[1]) >= self.walls).all(axis=1)

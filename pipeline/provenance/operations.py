@@ -21,7 +21,7 @@ class Function(NamedTuple):
 
 
 def _on_real(test: Operation) -> Operation:
-    return lambda *args: test(*map(np.real, args)) * 1.0
+    return lambda *args: np.asarray(test(*map(np.real, args)), float)[()]
 
 
 def _differenced(function: Operation) -> Operation:
@@ -106,6 +106,8 @@ def _square_root(x: Any) -> Any:
 
 
 AGGREGATES: dict[str, np.ufunc] = {"SUM": np.add, "MIN": np.minimum, "MAX": np.maximum}
+#: A term that changes no aggregate.
+NEUTRAL = {"SUM": 0.0, "MIN": np.inf, "MAX": -np.inf}
 
 FUNCTIONS = {
     "IF": Function(3, lambda test, then, otherwise: np.where(np.real(test) != 0, then, otherwise)),
