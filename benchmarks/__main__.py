@@ -12,10 +12,15 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks import one_tree
+import numpy as np
+
+from benchmarks import farm, one_tree
+from benchmarks import risk as by_hand
 from benchmarks.portfolio import generate
+from pipeline.audit.points import RiskMaps
 from pipeline.method.model import Model
 from pipeline.method.stages import compute
+from pipeline.store.database import Database
 from pipeline.study.folder import read_folder, shipped
 from pipeline.study.load import load_study
 from pipeline.uncertainty.simulate import simulate
@@ -26,27 +31,29 @@ _TANKRISK = (sys.executable, "-m", "pipeline")
 _MEASURE = """import resource, subprocess, sys, time
 start = time.perf_counter()
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, used.ru_maxrss, used.ru_utime + used.ru_stime)"""
 
 
 class Cost(NamedTuple):
     seconds: float
     gigabytes: float = 0.0
+    cpu_seconds: float = 0.0
 
 
 def _process(*command: object) -> Callable[[], Cost]:
     def measure() -> Cost:
-        seconds, memory = subprocess.check_output([sys.executable, "-c", _MEASURE, *map(str, command)]).split()
-        return Cost(float(seconds), int(memory) * (1 if sys.platform == "darwin" else 1024) / 1e9)
+        seconds, memory, cpu = subprocess.check_output([sys.executable, "-c", _MEASURE, *map(str, command)]).split()
+        return Cost(float(seconds), int(memory) * (1 if sys.platform == "darwin" else 1024) / 1e9, float(cpu))
 
     return measure
 
 
 def _call(function: Callable[[], object]) -> Callable[[], Cost]:
     def measure() -> Cost:
-        start = time.perf_counter()
+        start, cpu = time.perf_counter(), time.process_time()
         function()
-        return Cost(time.perf_counter() - start)
+        return Cost(time.perf_counter() - start, cpu_seconds=time.process_time() - cpu)
 
     return measure
 
@@ -145,8 +152,46 @@ def sampled_memory(work: Path, rounds: int) -> None:
     _show("20,000 samples, 1,000 / 100 sites: time on one core", many.seconds, few.seconds, "s")
 
 
+def risk(work: Path, rounds: int) -> None:
+    def fresh_run(study: Path) -> Cost:
+        (database := work / f"{study.name}.duckdb").unlink(missing_ok=True)
+        return _process(*_TANKRISK, "run", study, "--db", database)()
+
+    def show_times(what: str, top: Cost, bottom: Cost, target: str) -> None:
+        _show(f"{what}: time", top.seconds, bottom.seconds, "s", target)
+        _show(f"{what}: processor time", top.cpu_seconds, bottom.cpu_seconds, "s")
+
+    fresh_run(example := shipped("examples") / "terminal")
+    with Database(work / "terminal.duckdb") as database:
+        maps = RiskMaps(database)
+    model, axis = compute(Model(load_study(read_folder(example))), "outcomes"), np.linspace(-250, 450, 200)
+    x, y = (cells.ravel() for cells in np.meshgrid(axis, axis))
+    ours, numpy = _side_by_side(
+        rounds,
+        _call(partial(maps.grid, "terminal", axis, axis)),
+        _call(partial(by_hand.individual_risk, farm.sites_of(model), farm.winds_of(model), x, y)),
+    )
+    show_times("200 x 200 map / NumPy", ours, numpy, "<= 1")
+
+    few, many = farm.generate(work / "few", 50, 500, 12), farm.generate(work / "many", 50, 5_000, 12)
+    model = compute(Model(load_study(read_folder(few))), "outcomes")
+    run, numpy, floor, tenfold = _side_by_side(
+        rounds,
+        partial(fresh_run, few),
+        _call(partial(by_hand.assess, farm.sites_of(model), farm.winds_of(model), farm.people_of(model))),
+        _process(sys.executable, "-m", "benchmarks.floor", few, work / "few.duckdb", work / "floor.duckdb"),
+        partial(fresh_run, many),
+    )
+    allowed = Cost(*(5 * own + least for own, least in zip(numpy, floor, strict=True)))
+    show_times("500 receptors / (5 NumPy + floor)", run, allowed, "<= 1")
+    _show("500 receptors: run / NumPy", run.seconds, numpy.seconds, "s")
+    _show("500 receptors: peak memory / 4 GB", run.gigabytes, 4, "GB", "<= 1")
+    show_times("5,000 / 500 receptors", tenfold, run, "<= 12")
+    _show("5,000 / 500 receptors: memory", tenfold.gigabytes, run.gigabytes, "GB", "<= 12")
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (sampling, scale, sampled_memory)}
+    parts = {part.__name__: part for part in (sampling, scale, sampled_memory, risk)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", choices=list(parts))
     parser.add_argument("--rounds", type=int, default=3)

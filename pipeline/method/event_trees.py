@@ -78,6 +78,7 @@ def fire_probabilities(model: Model) -> None:
     trees, ruled_out = model["site_trees"], model.study["ruled_out"]
     rows = np.flatnonzero(trees.where("critical_event", "CE10") & (trees.values("assessed") == 1))
     table = model.made("fire_probabilities", model.rows("site_trees").take(rows).drop(columns="critical_event"))
+    _note_adoptions(model)
     sites, barred = table.frame["_sites"].to_numpy(), {}
     for end in BURNING:
         own = (ruled_out["phenomenon"] == end).to_numpy()
@@ -97,3 +98,19 @@ def fire_probabilities(model: Model) -> None:
     for formula in dict.fromkeys(formulas or ["0"]):
         where = np.array([text == formula for text in formulas], bool)[kind]
         table.define("probability", formula, FRACTION, meaning, AT_LEAST_ONCE, where=where, evidence=evidence)
+
+
+def _note_adoptions(model: Model) -> None:
+    """The fires take their frequency from the scenarios and the tree, and so pass these tables by."""
+    for name in (
+        "event_frequencies",
+        "leaf_probabilities",
+        "outcome_probabilities",
+        "leaves",
+        "outcomes",
+        "scenario_outcomes",
+    ):
+        paths = [path for own in model.adoptions.get(name, {}).values() for path in own.inputs]
+        if any("CE10" in path.split("/") or name == "scenario_outcomes" for path in paths):
+            message = f"The risk from fires does not follow what is adopted in {name}."
+            model.note("warning", f"{message} State CE10 in critical_events.csv, or adopt in fire_probabilities.")

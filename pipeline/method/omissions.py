@@ -37,6 +37,8 @@ def omissions(model: Model) -> None:
     every = members.merge(rows[["estimate"]].drop_duplicates(), "cross")
     every["name"] = every["site_id"].astype("str")
     burning = _among(every, model["fire_scenarios"].frame[model["fire_scenarios"].has("per_year")], _EVENT[:2])
+    spills, spill = model.key_columns("scenarios"), ["site_id", "failure_mode", "fill"]
+    burning &= ~_among(every, spills[~_among(spills, model.key_columns("pools"), spill)], _EVENT[:2])
     rate = every[_EVENT[:2]].merge(
         model["frequency"].frame.assign(rate=model["frequency"].values("per_site_year")), "left"
     )["rate"]

@@ -90,8 +90,12 @@ def read_layout(tables: dict[str, InputTable], settings: study_toml.Settings, co
         check_references(receptors, "facility", facility, "a facility of the sites")
     receptor_system = _receptor_system(receptors, sites)
     system = _site_systems(sites, facility, receptor_system, receptors)
-    crs = _crs(sites, receptors, settings, content, system)
-    return Layout(facility, system, receptors["facility"], receptor_system, crs)
+    if (crs := _crs(sites, receptors, settings, content, system)) is None:
+        system = system.mask(system == GRID, np.where(facility.duplicated(keep=False), UNKNOWN, ORIGIN))
+    if len(lost := facility[system == UNKNOWN].unique()):
+        message = f"Risk is not assessed for {listed(list(lost))}: a facility of several sites needs their positions"
+        sites.warnings.append(Problem(message, "Give each site x_m and y_m, in one system."))
+    return Layout(facility, system, receptors["facility"], receptor_system, crs or "")
 
 
 def _own_text(table: InputTable, name: str) -> pd.Series:
@@ -146,23 +150,23 @@ def _site_systems(sites: InputTable, facility: pd.Series, wanted: str, receptors
             "is blank in a facility of several sites",
             "Give each its x_m and y_m.",
         )
-    mixed = (system == UNKNOWN) & (grid | degrees).groupby(facility).transform("all") & ~seen
+    # Without receptors, these may be columns of the study's own, from before positions were read.
+    mixed = (system == UNKNOWN) & (grid | degrees).groupby(facility).transform("all") & bool(len(receptors))
     sites.refuse(
         mixed & ~grid,
         "latitude_deg",
         "places the site, but x_m and y_m others of its facility: that is two systems",
         "Give them all in one.",
     )
-    if len(lost := facility[(system == UNKNOWN) & ~seen & ~mixed].unique()):
-        message = f"Risk is not assessed for {listed(list(lost))}: a facility of several sites needs their positions"
-        sites.warnings.append(Problem(message, "Give each site x_m and y_m."))
     return system
 
 
 def _crs(
     sites: InputTable, receptors: InputTable, settings: study_toml.Settings, content: bytes | None, system: pd.Series
-) -> str:
-    """The one projected system that the files name, if they name one and place something by it."""
+) -> str | None:
+    """The one projected system that the files name, or ''. None if x and y cannot be trusted."""
+    # A column called crs may be the study's own, from before positions were read.
+    is_meant = bool(settings.crs or len(receptors))
     stated, place = (
         settings.crs,
         Problem("", "", study_toml.FILE, study_toml.line_of(content, "crs"), value=settings.crs),
@@ -177,14 +181,14 @@ def _crs(
                 "Give all positions in one.",
             )
             if stated and snake(name).removeprefix("epsg_") != snake(stated).removeprefix("epsg_"):
-                table.problems.append(own)
+                (table.problems if is_meant else table.warnings).append(own)
+                return None
             elif not stated:
                 stated, place = name, own
     if stated and (fault := _fault_of(stated, sites, system == GRID)):
-        # A column called crs may be the study's own, from before positions were read.
-        faults = sites.problems if settings.crs or len(receptors) else sites.warnings
+        faults = sites.problems if is_meant else sites.warnings
         faults.append(Problem(*fault, place.file, place.line, place.column, place.value, place.sheet))
-        return ""
+        return None
     return stated
 
 

@@ -1,0 +1,122 @@
+"""Makes one made-up farm with neighbours: python -m benchmarks.farm DIR TANKS RECEPTORS WINDS
+
+It also hands a study's spills, winds and people to the plain NumPy of benchmarks/risk.py.
+"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.risk import EIGHT_BEARINGS, FUELS, People, Site, Wind
+from pipeline.method.model import Model
+
+_SPACING_M = 90
+
+
+def generate(folder: Path, tanks: int = 50, receptors: int = 500, winds: int = 12, seed: int = 0) -> Path:
+    """No two tanks are alike, and the tanks and winds do not depend on the number of receptors."""
+    random, across = np.random.default_rng(seed), int(np.ceil(np.sqrt(tanks)))
+    diameter, walled = random.uniform(15, 40, tanks).round(1), random.random(tanks) < 0.3
+    north, east = np.divmod(np.arange(tanks), across)
+    sites = {
+        "site_id": [f"tank_{number:03}" for number in range(tanks)],
+        "facility": "farm",
+        "substance": random.choice(list(FUELS), tanks),
+        "tank_count": 1,
+        "tank_diameter_m": diameter,
+        "liquid_height_m": random.uniform(10, 20, tanks).round(1),
+        "bund_height_m": random.uniform(2, 4, tanks).round(1),
+        "bund_distance_m": (diameter / 2 + random.uniform(10, 18, tanks)).round(1),
+        "second_wall_height_m": np.where(walled, 1.5, np.nan),
+        "second_wall_gap_m": np.where(walled, 6, np.nan),
+        "x_m": _SPACING_M * (east - east.mean()),
+        "y_m": _SPACING_M * (north - north.mean()),
+    }
+    weather = {
+        "weather": [f"wind_{number:02}" for number in range(winds)],
+        "speed_m_s": random.uniform(1, 9, winds).round(1),
+        "from_deg": np.arange(winds) * 360 / winds,
+        "probability": random.dirichlet(np.full(winds, 5)),
+    }
+    angle, distance = (
+        random.uniform(0, 2 * np.pi, receptors),
+        0.7 * across * _SPACING_M + random.uniform(20, 300, receptors),
+    )
+    places = {
+        "receptor_id": [f"place_{number:05}" for number in range(receptors)],
+        "x_m": (distance * np.sin(angle)).round(1),
+        "y_m": (distance * np.cos(angle)).round(1),
+        "people": random.integers(1, 60, receptors),
+        "indoor_share": random.uniform(0, 1, receptors).round(2),
+    }
+    tables: dict[str, dict[str, Any]] = {
+        "sites": sites,
+        "weather": weather,
+        "receptors": places,
+        "incidents": {"incident_id": list("abc"), "year": [1990, 2000, 2010], "cause": "corrosion"},
+        "parameters": {"name": ["p_immediate_ignition", "p_delayed_ignition", "p_vce"], "value": [0.1, 0.3, 0.4]},
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, columns in tables.items():
+        if len(frame := pd.DataFrame(columns)):
+            frame.assign(source="assumed").to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
+    return folder
+
+
+def _frame(model: Model, table: str, column: str) -> pd.DataFrame:
+    return model[table].frame[model[table].keys].astype(object).assign(value=model[table].values(column))
+
+
+def sites_of(model: Model) -> list[Site]:
+    """From the study's files and the stages up to the outcomes. Every liquid has the built-in tree, unbarred."""
+    study, estimates, sites = model.study, model["estimates"].frame["estimate"].tolist(), []
+    rates = (
+        _frame(model, "scenarios", "per_year").groupby(["site_id", "failure_mode", "fill", "estimate"])["value"].sum()
+    )
+    radii, outcomes = _frame(model, "overtopping", "pool_radius_m"), _frame(model, "outcomes", "per_year")
+    given, directions, zones = (study[name].frame for name in ("parameters", "spill_directions", "harm_zones"))
+    for row in study["sites"].frame.to_dict("records"):
+        name = row["site_id"]
+        own = given[given["site_id"].isin(["", name])].sort_values("site_id")
+        p = dict(zip(own["name"], own["value"], strict=True))
+        burns = p["p_immediate_ignition"] + (1 - p["p_immediate_ignition"]) * p["p_delayed_ignition"]
+        spills = [
+            (radius, burns * rates[name, mode, fill][estimates].to_numpy())
+            for _, mode, fill, radius in radii[radii["site_id"] == name].itertuples(index=False)
+            if (name, mode, fill) in rates.index and row["substance"] in FUELS
+        ]
+        bund = np.nan_to_num(2 * np.sqrt(row["bund_area_m2"] / np.pi), nan=2 * row["bund_distance_m"])
+        wall = row["bund_distance_m"] + np.nan_to_num(row["second_wall_gap_m"])
+        bearings = directions[directions["site_id"] == name][["bearing_deg", "probability"]].to_numpy().tolist()
+        site = Site(
+            row.get("x_m", 0), row.get("y_m", 0), row["substance"], bund, wall, spills, bearings or EIGHT_BEARINGS
+        )
+        for (event, end), rings in zones[zones["site_id"] == name].groupby(["critical_event", "phenomenon"]):
+            found = outcomes[(outcomes[["site_id", "critical_event", "phenomenon"]] == (name, event, end)).all(axis=1)]
+            rate = found.set_index("estimate")["value"][estimates].to_numpy()
+            site.zones.append((rate, rings[["radius_m", "p_death"]].to_numpy().tolist()))
+        sites.append(site)
+    return sites
+
+
+def winds_of(model: Model) -> list[Wind]:
+    rows = model.study["weather"].frame[["speed_m_s", "from_deg", "probability"]].to_numpy().tolist()
+    return [Wind(speed, None if np.isnan(bearing) else bearing, share) for speed, bearing, share in rows]
+
+
+def people_of(model: Model) -> People:
+    places, periods, stated = (model.study[name].frame for name in ("receptors", "periods", "population"))
+    own = places.set_index("receptor_id")[["people", "indoor_share"]]
+    each = [
+        stated[stated["period"] == period].set_index("receptor_id")[list(own)].reindex(own.index).fillna(own).fillna(0)
+        for period in periods["period"]
+    ]
+    count, indoors = np.array(each, float).transpose(2, 0, 1)
+    return People(places["x_m"].to_numpy(), places["y_m"].to_numpy(), count, indoors, periods["share"].to_numpy())
+
+
+if __name__ == "__main__":
+    generate(Path(sys.argv[1]), *map(int, sys.argv[2:5]))
