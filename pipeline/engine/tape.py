@@ -73,7 +73,7 @@ class Tape:
             for function, reads, slot, spare, ending in self._steps:
                 # An array of one column stands for all rows, and may be too narrow for the result.
                 if spare >= 0 and held[spare].shape[-1] > 1:
-                    held[slot] = function(*[held[read] for read in reads], held[spare])
+                    held[slot] = function(*[held[read] for read in reads], out=held[spare])
                 else:
                     held[slot] = function(*[held[read] for read in reads])
                 for ended in ending:
