@@ -50,7 +50,11 @@ class RiskMaps:
 
     def __init__(self, database: Database) -> None:
         self.model = compute_only(
-            Model(_with_receptors(stored_study(database), "")), "individual_risk", "heat_distances"
+            Model(_with_receptors(stored_study(database), "")),
+            "individual_risk",
+            "heat_distances",
+            "site_places",
+            "pools",
         )
         self.estimates: list[str] = self.model["estimates"].frame["estimate"].tolist()
         names = self.model["facilities"].frame["facility"].tolist()
@@ -61,6 +65,14 @@ class RiskMaps:
         """site_id, x, y, the radius of the outer wall, and a radius of noticeable harm."""
         circles = site_circles(self.model)
         return circles[circles["facility"] == self.facilities[facility]].drop(columns="facility")
+
+    def frame(self, facility: str) -> tuple[str, str, tuple[float, float]]:
+        """The system of its positions, the study's crs, and the longitude and latitude of its first site."""
+        layout, sites = self.model.study.layout, self.model["facility_sites"]
+        assert layout
+        row = int(np.argmax(sites.where("facility", facility)))
+        longitude, latitude = (float(sites.values(f"origin_{name}_deg")[row]) for name in ("longitude", "latitude"))
+        return sites.frame["system"].iloc[row], layout.crs, (longitude, latitude)
 
     def grid(self, facility: str, x: Values, y: Values) -> dict[str, Values]:
         """For each estimate, the risk by y and then by x. Both are in metres, as in site_places."""

@@ -18,12 +18,12 @@ def report(options: Namespace) -> None:
 
 
 def export(options: Namespace) -> None:
-    for flag, formats in (("site", ("xlsx", "opsa")), ("id", ("prov",))):
+    for flag, formats in (("site", ("xlsx", "opsa", "geojson")), ("id", ("prov",))):
         if getattr(options, flag) and options.format not in formats:
-            raise refusal(f"--{flag} does not apply to {options.format}", f"It is for {' and '.join(formats)}.")
-    exporter = {"csv": _csv, "study": _study, "prov": _prov, "opsa": _opsa, "xlsx": _xlsx}[options.format]
+            raise refusal(f"--{flag} does not apply to {options.format}", f"It is for {', '.join(formats)}.")
+    exporters = {"csv": _csv, "study": _study, "prov": _prov, "opsa": _opsa, "xlsx": _xlsx, "geojson": _geojson}
     with Database(options.db) as database:
-        notes = exporter(database, options)
+        notes = exporters[options.format](database, options)
     _done(options, notes or [])
 
 
@@ -64,6 +64,13 @@ def _opsa(database: Database, options: Namespace) -> list[str]:
     with replacing(options.out, database) as partial:
         count = write_opsa(database, partial, chosen_sites(database, options.site))
     return [f"It has {count:,} assessed trees, once for each estimate."]
+
+
+def _geojson(database: Database, options: Namespace) -> list[str]:
+    from pipeline.report.geojson import write_geojson
+
+    with replacing(options.out, database) as partial:
+        return write_geojson(database, partial, options.site)
 
 
 def _xlsx(database: Database, options: Namespace) -> None:

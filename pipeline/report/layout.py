@@ -10,14 +10,14 @@ from pipeline.audit.align import keys_by_label
 from pipeline.provenance.arrays import NONE, Keys
 from pipeline.provenance.graph import Formula, Graph
 from pipeline.report.excel import Address
-from pipeline.report.selection import among
+from pipeline.report.selection import among, has_risk
 from pipeline.store.database import Database, Row, quoted
 
 #: Above its rows, a block has its title, and for each column a meaning, formula, source, unit and name.
 HEADER_ROWS = 6
 _MOST_NAME = 31
 #: The workbook's own sheets, and one that Excel keeps for itself.
-_RESERVED = ("read me", "uncertainty", "findings", "history")
+_RESERVED = ("read me", "uncertainty", "findings", "edits", "history")
 #: Built-in tables that no formula reads. Every other table is shown.
 _NOT_SHOWN = ("tree_shapes", "published", "distributions", "trees")
 
@@ -80,12 +80,16 @@ def _block(database: Database, graph: Graph, table: Row, sites: list[str]) -> Bl
         query += " JOIN _members m USING (incident_id) ORDER BY 2, 1"
     elif "site_id" in table["keys"]:
         query += f" WHERE site_id IS NULL OR {among('site_id', sites)}"
+    elif "facility" in table["keys"] and has_risk(database):
+        query += f" WHERE facility IN (SELECT facility FROM site_places WHERE {among('site_id', sites)})"
     internal = ["source_sheet"] * is_input + ["shape"] * (name == "site_trees")
     frame = database.frame(query).drop(columns=internal, errors="ignore")
     labels = graph.names.labels(frame[table["keys"]])
     formulas: dict[str, list[Formula]] = {}
     for step in graph.steps:
         own = step.formula
+        if own.is_derived and re.search(r"\.inputs_\d+$", own.column):
+            continue  # it only stands for what unstored terms read
         if own.table == name and (own.column.partition(".")[0] in table["quantities"] or own.column == "record"):
             formulas.setdefault(own.column, []).append(own)
     quantities = {c: (keys_by_label(graph, graph.column(name, c), labels), formulas[c]) for c in formulas}

@@ -2,6 +2,9 @@
 
 import json
 import re
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import count
 from typing import Any
 from urllib.parse import quote
 
@@ -16,6 +19,8 @@ from pipeline.store.database import Database, Row, listed
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 #: Inputs of one symbol that the page holds; the panel says how many more there are.
 _MOST_INPUTS = 40
+#: The same, of what unstored terms read, and of a sum over such results: there are thousands.
+_MOST_UNSTORED = 4
 
 
 def typeset(value: float, digits: int = 3) -> str:
@@ -41,10 +46,13 @@ class Numbers:
     def link(self, quantity_id: str, value: Any, text: str = "") -> Markup:
         if value is None:
             return Markup('<span class="none">not assessed</span>')
-        self.linked.add(quantity_id)
         text = text or (("yes" if value else "no") if isinstance(value, bool) else typeset(value))
         shown = Markup(re.sub("[⁻⁰¹²³⁴-⁹]+$", r'<span class="power">\g<0></span>', str(escape(text))))
-        return Markup('<a class="n" href="#{}">{}</a>').format(quote(quantity_id), shown)
+        return Markup('<a class="n" href="{}">{}</a>').format(self.address(quantity_id), shown)
+
+    def address(self, quantity_id: str) -> str:
+        self.linked.add(quantity_id)
+        return f"#{quote(quantity_id)}"
 
     def lineage(self, database: Database) -> Markup:
         """The linked quantities and all behind them, as JSON that is safe inside a script element."""
@@ -53,9 +61,7 @@ class Numbers:
         known = database.rows(
             f"SELECT quantity_id, key FROM _ids WHERE key IN (SELECT key FROM _nodes WHERE head IN {numbers})"
         )
-        quantities, links = fetch(
-            database, [r["key"] for r in known if r["quantity_id"] in self.linked], None, _MOST_INPUTS
-        )
+        quantities, links = _behind(database, [r["key"] for r in known if r["quantity_id"] in self.linked])
         spreads = database.spreads(quantities)
         kinds: dict[tuple[str, ...], int] = {}
         nodes = {}
@@ -82,6 +88,23 @@ class Numbers:
         return Markup(data.replace("<", "\\u003c"))
 
 
+def _behind(database: Database, keys: list[int]) -> tuple[dict[int, Row], dict[int, list[Row]]]:
+    quantities, links = fetch(database, keys, None, _MOST_INPUTS)
+    unstored = {key for key, own in quantities.items() if (own["formula"] or "").startswith(ids.DERIVED)}
+    kept, waiting = set(keys), list(keys)
+    while waiting:
+        own = links.get(key := waiting.pop(), [])
+        if key in unstored or any(x["input"] in unstored and x["total"] > _MOST_INPUTS for x in own):
+            places: dict[str, Iterator[int]] = defaultdict(count)
+            own = links[key] = [x for x in own if next(places[x["symbol"]]) < _MOST_UNSTORED]
+        new = {x["input"] for x in own} - kept
+        kept |= new
+        waiting += new
+    return {key: quantities[key] for key in kept}, links
+
+
 def _kind(meaning: str, unit: str, formula: str, source: str) -> Row:
     kind: Row = {"meaning": meaning, "unit": unit, "source": source}
+    if formula.startswith(ids.DERIVED):
+        return kind | {"derived": formula.removeprefix(ids.DERIVED)}
     return kind | {"body": parse(formula).body, "aggregate": parse(formula).aggregate} if formula else kind

@@ -19,6 +19,7 @@ from pipeline.report import figures, swings
 from pipeline.report.destination import replacing
 from pipeline.report.method import StoredMethod
 from pipeline.report.numbers import Numbers, percent, printed, typeset
+from pipeline.report.risk import Risk
 from pipeline.report.selection import among, chosen_sites
 from pipeline.report.tables import Grid, Tables, words
 from pipeline.report.trees import SiteTree, read_trees
@@ -45,6 +46,7 @@ def write_report(database: Database, path: Path, sites: Sequence[str] = ()) -> N
     environment.filters |= {"typeset": typeset, "percent": percent, "printed": printed, "segment": ids.escape}
     environment.globals |= {"page": page, "tables": page.tables, "link": page.numbers.link, "figures": figures}
     environment.globals |= {"words": words, "among": among, "event_names": EVENT_NAMES, "swings": swings}
+    environment.globals["risk"] = page.risk
     html = environment.get_template("report.html").render()
     with replacing(path, database) as partial:
         partial.write_text(html, "utf-8")
@@ -59,6 +61,7 @@ class Page:
         self.numbers = Numbers()
         self.tables = Tables(database, self.numbers, self.sites)
         self.estimate = default_estimate(database)
+        self.risk = Risk(database, self.tables, self.sites if asked else [])
         self.method = StoredMethod(database)
         self.most = ROWS_LISTED
         self.next_table, self.next_figure = count(1).__next__, count(1).__next__
@@ -101,7 +104,7 @@ class Page:
             }
             for cells, site in zip(rows, tables.sites, strict=True):
                 cells.append(tables.link(table, found.get(site), column, header))
-        return Grid(["Rank", "Site", *(column[0].removesuffix(" (%)") for column in columns)], 2, rows)
+        return Grid(["Rank", "Site", *(column[0].removesuffix(" (%)") for column in columns)], 2, rows, [*tables.sites])
 
     def own_grid(self, table: Row) -> tuple[Grid, int]:
         """The first rows of a study's own table, and how many it has."""
@@ -160,7 +163,7 @@ class Page:
 
     def headlines(self, site: str) -> list[tuple[str, str, int]]:
         """The name, id and key of the site's chief results, in the order in which they are computed."""
-        keys = ids.join(ids.escape(site), self.estimate)
+        keys = ids.join(ids.escape(site), ids.escape(self.estimate))
         named = {
             "Failures per tank-year": f"frequency/{keys}/per_tank_year",
             "Aircraft impacts per year": f"aircraft_sites/{ids.escape(site)}/per_year",
@@ -172,7 +175,8 @@ class Page:
 
     def tornado(self, site: str) -> tuple[str, str]:
         """The result that it shows, and the picture, which is blank if nothing moves that result."""
-        headlines = self.headlines(site)
+        if not (headlines := self.headlines(site)):
+            return "", ""
         name, _, key = headlines[-1] if "CE10" in headlines[-1][1] else headlines[0]
         found = swings.swings(self.database, self._graph, key)
         return name, figures.tornado(found) if found else ""

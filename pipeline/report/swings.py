@@ -13,6 +13,10 @@ _SHOWN = 10
 
 
 def swings(database: Database, graph: Graph, key: int) -> dict[str, tuple[float, float]]:
+    """Nothing for a result that rests on unstored terms: they would stay fixed, and their inputs seem not to matter."""
+    behind = graph.mask(graph.upstream([key]))
+    if any(step.formula.is_derived and behind[step.span].any() for step in graph.steps):
+        return {}
     small, original = graph.adjustable(key)
     [target] = np.flatnonzero(original == key)
     inputs = small.inputs

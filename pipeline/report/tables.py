@@ -1,14 +1,15 @@
 """Result tables for the page, in which every number is a link."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from pipeline.audit.lookup import default_estimate
 from pipeline.provenance import ids
 from pipeline.report.numbers import Numbers, percent
-from pipeline.report.selection import among
+from pipeline.report.selection import among, estimates
 from pipeline.store.database import Database, Row, literal, quoted
-from pipeline.study.tables import ESTIMATES, PHENOMENA
+from pipeline.study.tables import PHENOMENA
 
 _KEY_HEADERS = {"site_id": "Site", "year": "Traffic of", "critical_event": "Event"}
 #: Ends the header of a column of fractions that is shown as percentages.
@@ -22,6 +23,8 @@ class Grid:
     headers: list[str]
     labels: int
     rows: list[list[Any]]
+    #: The site of each row, if it has one.
+    sites: list[str | None] = field(default_factory=list)
 
 
 def words(key: str, value: Any) -> str:
@@ -39,6 +42,7 @@ class Tables:
     def __init__(self, database: Database, numbers: Numbers, sites: list[str]) -> None:
         self.database, self.numbers, self.sites = database, numbers, sites
         self.keys = {row["name"]: row["keys"] for row in database.rows("FROM _tables")}
+        self.estimate, self.estimates = default_estimate(database), estimates(database)
 
     def id(self, table: str, row: Row, column: str) -> str:
         return ids.join(table, *(ids.escape(row[key]) for key in self.keys[table] if row[key] is not None), column)
@@ -60,7 +64,7 @@ class Tables:
             )
         orders = {
             "site_id": self.sites,
-            "estimate": ESTIMATES,
+            "estimate": self.estimates,
             "phenomenon": list(PHENOMENA),
             "cause": ["tank_failure"],
         }
@@ -100,8 +104,9 @@ class Tables:
             [
                 *map(words, labels, names),
                 *(self.link(table, own.get(value), first, title) for value in spread),
-                *(self.link(table, own.get("best", next(iter(own.values()))), c, header) for c, header in others),
+                *(self.link(table, own.get(self.estimate, next(iter(own.values()))), c, h) for c, h in others),
             ]
             for names, own in lines.items()
         ]
-        return Grid([h.replace(PERCENT, "") for h in (*headers, *(header for _, header in others))], len(labels), body)
+        headers = [h.replace(PERCENT, "") for h in (*headers, *(header for _, header in others))]
+        return Grid(headers, len(labels), body, [next(iter(own.values())).get("site_id") for own in lines.values()])

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from functools import cached_property
 from math import ceil, isfinite
 from numbers import Real
 from pathlib import Path
@@ -16,7 +17,7 @@ from pipeline.errors import refusal
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import NONE
 from pipeline.provenance.graph import Formula
-from pipeline.report import excel
+from pipeline.report import edits, excel
 from pipeline.report.layout import Block, lay_out
 from pipeline.report.method import StoredMethod
 from pipeline.report.selection import among
@@ -44,6 +45,13 @@ _STYLES: dict[str, dict[str, Any]] = {
     "fixed": _NUMBER | {"italic": True, "bg_color": "#E8E8E8"},
 }
 _VERDICTS = "Fixed: which rules match. The weights of the rules and judgements that match are live."
+_DERIVED = (
+    "Fixed: cells in grey italics, whose terms are not stored. They turn to #N/A if an input of theirs is edited."
+)
+_STALE = (
+    "Out of date. A verdict, or a column that is not live, turns to #N/A once an input behind it is edited, and so "
+    "does all that rests on it. Undo the edit, or make it in the study and run tankrisk again."
+)
 _NOTES = {
     "incidents": "Fixed: editing an incident here does not decide the rules again.",
     "sites": "Fixed: cells in grey italics, which rules read or which chose a formula. A blank cell feeds nothing.",
@@ -51,6 +59,12 @@ _NOTES = {
     "verdicts": _VERDICTS,
     "approach_geometry": "Fixed: headings, bearings and distances from coordinates, which need a geodesy library.",
     "site_trees": "Fixed: the shape of each tree. Its probabilities are live.",
+    "heat_distances": _DERIVED,
+    "lethality": _DERIVED,
+    "fire_deaths": _DERIVED,
+    "risk_distances": _DERIVED,
+    "peak_risk": _DERIVED,
+    "compliance": "Fixed: cells in grey italics, and what is not assessed. A verdict turns to #N/A after an edit.",
 }
 
 
@@ -73,6 +87,7 @@ class _Writer:
             _check_fits(block.name, block.first_row + len(block.frame), len(block.frame.columns))
         #: How many cells of each column hold a number in place of their formula, and why.
         self.not_live: Counter[tuple[str, str]] = Counter()
+        self.edits, self.inputs = edits.Edits(), dict[int, excel.Address]()
         self.styles = {name: book.add_format(style) for name, style in _STYLES.items()}
         self.operands = self.graph.mask(np.concatenate([x.keys for s in self.graph.steps for x in s.operands.values()]))
 
@@ -82,6 +97,8 @@ class _Writer:
             sheet = self.book.get_worksheet_by_name(block.sheet) or self._sheet(block.sheet, block.is_input)
             self._header(sheet, block)
             self._rows(sheet, block)
+        if self.edits.fixed:
+            self.edits.write(self._sheet(edits.SHEET, False), self.graph, self.inputs, self.styles)
         self._read_me(read_me)
         chosen = among("split_part(quantity_id, '/', 2)", map(ids.escape, self.sites))
         self._fixed(
@@ -132,9 +149,10 @@ class _Writer:
             (
                 "Fixed",
                 "fixed",
-                "In grey italics: rule verdicts, the choice of formulas, geodesy, Monte Carlo results and "
-                "any formula that Excel cannot hold. To change these, edit the study and run tankrisk again.",
+                "In grey italics: rule verdicts, the choice of formulas, geodesy, heat and harm, Monte Carlo results "
+                "and any formula that Excel cannot hold. To change these, edit the study and run tankrisk again.",
             ),
+            *[("#N/A", "fixed", _STALE)] * bool(self.edits.fixed),
             *(
                 ("Not live", "fixed", f"{column} does not follow edits in {count:,} of its cells: {why}.")
                 for (column, why), count in self.not_live.items()
@@ -186,15 +204,40 @@ class _Writer:
                 for row, key in enumerate(block.quantities[name][0].tolist(), block.first_row):
                     if key != NONE and not np.isnan(self.graph.values[key]):
                         self._quantity(sheet, row, column, key)
+            elif (block.name, name) == ("compliance", "verdict") and "ratio" in block.quantities:
+                self._verdicts(sheet, block, column)
             else:
                 for row, cell in enumerate(block.frame[name].tolist(), block.first_row):
                     self._plain(sheet, row, column, cell, "key")
+
+    def _verdicts(self, sheet: Any, block: Block, column: int) -> None:
+        ratios = block.quantities["ratio"][0].tolist()
+        for row, (key, text) in enumerate(zip(ratios, block.frame["verdict"], strict=True), block.first_row):
+            if key == NONE:
+                self._text(sheet, row, column, text, "fixed")
+            else:
+                formula = self.edits.guarded("compliance.verdict", [key, *self._criteria], text)
+                sheet.write_formula(row, column, formula, self.styles["fixed"], text)
+
+    @cached_property
+    def _criteria(self) -> list[int]:
+        return [key for step in self.graph.steps if step.formula.table == "criteria" for key in step.keys.tolist()]
+
+    def _not_live(self, sheet: Any, row: int, column: int, key: int, why: str) -> None:
+        formula, value = self.graph.step_of(key).formula, float(self.graph.values[key])
+        name = f"{formula.table}.{formula.column}"
+        sheet.write_formula(row, column, self.edits.guarded(name, [key], value), self.styles["fixed"], value)
+        self.not_live[name, why] += 1
 
     def _quantity(self, sheet: Any, row: int, column: int, key: int) -> None:
         step, value = self.graph.step_of(key), float(self.graph.values[key])
         if not step.formula.expression:
             live = self.operands[key] and step.formula.column != "record" and step.formula.table != "runways"
             sheet.write_number(row, column, value, self.styles["input" if live else "fixed"])
+            self.inputs[key] = excel.Address(sheet.name, row, column)
+            return
+        if step.formula.is_derived:
+            self._not_live(sheet, row, column, key, "its terms are too many to store")
             return
         own = np.array([key - step.first])
         read = {symbol: links.of(own).keys.tolist() for symbol, links in step.operands.items()}
@@ -203,8 +246,7 @@ class _Writer:
             text = excel.formula(step.expression, {s: self._cells(keys) for s, keys in read.items()}, sheet.name)
             sheet.write_formula(row, column, text, self.styles[style], value)
         except excel.NoEquivalent as why:
-            sheet.write_number(row, column, value, self.styles["fixed"])
-            self.not_live[f"{step.formula.table}.{step.formula.column}", str(why)] += 1
+            self._not_live(sheet, row, column, key, str(why))
 
     def _cells(self, keys: list[int]) -> list[excel.Address]:
         if not all(key in self.cells for key in keys):

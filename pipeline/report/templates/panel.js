@@ -52,6 +52,15 @@ function formula(node, kind) {
   ];
 }
 
+function derived(kind) {
+  return [
+    element("h4", "", "Formula"), element("div", "math", element("code", "", kind.derived)),
+    element("p", "", "Its terms are too many to store. To see every term of the risk at a point, run ",
+      element("code", "", "tankrisk explain --at X,Y"), "."),
+    element("p", "", `Source: ${kind.source}`),
+  ];
+}
+
 function cell({ place, text, basis, source, reason, file }) {
   return [
     element("h4", "", "Input"), element("p", "place", place),
@@ -90,8 +99,8 @@ function show(node) {
     element("h3", "", kind.meaning), element("p", "value", valueOf(node)),
     element("p", "id", linkTo(node, element("code", "", node.id))),
     mean && element("p", "", `Monte Carlo: mean ${mean}, median ${median}, 90% between ${low} and ${high}`),
-    node.cell ? cell(node.cell) : formula(node, kind),
-    inputList(node, true, "Inputs"), inputList(node, false, "Decided by")));
+    node.cell ? cell(node.cell) : kind.derived ? derived(kind) : formula(node, kind),
+    inputList(node, true, "Inputs"), inputList(node, false, kind.derived ? "What its terms read" : "Decided by")));
   panel.hidden = false;
   panel.scrollTop = 0;
 }
@@ -139,6 +148,6 @@ page.addEventListener("click", (event) => {
 });
 addEventListener("keydown", ({ key }) => key === "Escape" && !panel.hidden && close());
 addEventListener("hashchange", followAddress);
-const linked = [...page.querySelectorAll("a.n")].find((link) => nodeAt(link.hash) === nodeAt(location.hash));
+const linked = nodeAt(location.hash) && [...page.querySelectorAll("a.n")].find((link) => nodeAt(link.hash) === nodeAt(location.hash));
 if (linked) openFrom(linked);
 else followAddress();

@@ -1,0 +1,187 @@
+"""What the report says of each facility: verdicts, fires, pictures and contributors."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from markupsafe import Markup
+
+from pipeline.report import risk_pictures
+from pipeline.report.curves import fn_curves, societal_criteria
+from pipeline.report.drawing import Picture, power
+from pipeline.report.plans import Plans
+from pipeline.report.selection import among, estimates, has_risk
+from pipeline.report.tables import Grid, Tables, words
+from pipeline.store.database import Database, Row
+
+#: A study within both limits has every facility in full. In another, only those of the sites asked for are.
+FACILITIES_IN_FULL, SITES_OF_FACILITIES = 10, 100
+RANKED, RECEPTORS_LISTED = 10, 50
+_CONTRIBUTORS = {
+    "loss_by_site": "site",
+    "loss_by_receptor": "receptor",
+    "loss_by_failure": "cause and failure mode of pool fires",
+    "loss_by_outcome": "outcome that has harm zones",
+}
+
+
+class Risk:
+    def __init__(self, database: Database, tables: Tables, asked: Sequence[str]) -> None:
+        self.database, self.tables, self.estimate = database, tables, tables.estimate
+        self.estimates, self.plans = estimates(database), Plans(database)
+        self.exists = has_risk(database)
+        places = "site_places" if self.exists else "(SELECT site_id, site_id AS facility FROM sites)"
+        rows = database.rows(f"""
+            SELECT site_id, p.facility FROM {places} p JOIN sites s USING (site_id)
+            ORDER BY s.source_file, s.source_line""")
+        self.facility_of = {row["site_id"]: row["facility"] for row in rows}
+        every = list(dict.fromkeys(self.facility_of.values()))
+        self.count = len(every)
+        few = self.count <= FACILITIES_IN_FULL and len(rows) <= SITES_OF_FACILITIES
+        #: Those that are given in full.
+        self.facilities = list(dict.fromkeys(self.facility_of[site] for site in asked)) or every * few
+
+    def mark(self, facility: str | None = None, site: str | None = None) -> Markup:
+        """The attribute by which the reader's choice of another facility hides an element."""
+        facility = self.facility_of.get(site) if site else facility
+        return Markup(' data-facility="{}"').format(facility) if facility else Markup()
+
+    def _here(self, facility: str, default_only: bool = True) -> str:
+        return among("facility", [facility]) + f" AND {among('estimate', [self.estimate])}" * default_only
+
+    def summarised(self) -> list[str]:
+        """The facilities in full, or else those with the worst verdicts."""
+        return self.facilities or self.database.column(f"""
+            SELECT facility FROM compliance WHERE {among("estimate", [self.estimate])} GROUP BY 1
+            ORDER BY bool_or(verdict = 'unacceptable') DESC, max(ratio) DESC NULLS LAST, 1 LIMIT {RANKED}""")
+
+    @cached_property
+    def unassessed(self) -> int:
+        """Facilities with no risk assessed at all."""
+        known = "SELECT count(DISTINCT facility) FROM risk_distances WHERE distance_m IS NOT NULL"
+        return self.count - int(self.database.column(known)[0])
+
+    def verdicts(self, facility: str) -> list[Row]:
+        """Of every estimate, each with its criterion's columns."""
+        rows = self.database.rows(f"""
+            SELECT * FROM compliance JOIN criteria USING (criterion)
+            WHERE {self._here(facility, False)} ORDER BY criterion""")
+        return sorted(rows, key=lambda row: self.estimates.index(row["estimate"]))
+
+    def first(self, table: str, facility: str) -> Row | None:
+        """The default estimate's row with the highest frequency."""
+        found = self._ranked(table, facility, 1)
+        return found[0] if found else None
+
+    def _ranked(self, table: str, facility: str, most: int) -> list[Row]:
+        return self.database.rows(
+            f"FROM {table} WHERE {self._here(facility)} ORDER BY per_year DESC NULLS LAST, rowid LIMIT {most}"
+        )
+
+    def receptor(self, receptor_id: str) -> str:
+        return self._names[receptor_id] or receptor_id
+
+    @cached_property
+    def _names(self) -> dict[str, str | None]:
+        return {row["receptor_id"]: row["name"] for row in self.database.rows("FROM receptors")}
+
+    def total(self, table: str, facility: str) -> int:
+        return int(self.database.column(f"SELECT count(*) FROM {table} WHERE {self._here(facility)}")[0])
+
+    def plan(self, facility: str) -> Picture | None:
+        plan = self.plans.of(facility)
+        assessed = any(row["estimate"] == self.estimate for row in plan.reaches)
+        return risk_pictures.draw_plan(plan, self.estimate) if assessed else None
+
+    def curves(self, facility: str) -> list[tuple[Row | None, Picture]]:
+        """A picture for each societal criterion."""
+        curves = fn_curves(self.database, facility)
+        criteria: list[Row | None] = [*societal_criteria(self.database)] or [None]
+        return [(criterion, risk_pictures.draw_fn(curves, criterion)) for criterion in criteria if curves]
+
+    def _by_estimate(
+        self, table: str, facility: str, key: str, column: str, names: dict[Any, Any], headers: tuple[str, str]
+    ) -> Grid:
+        rows = self.database.rows(f"FROM {table} WHERE {self._here(facility, False)}")
+        found = {(row.get(key), row["estimate"]): row for row in rows}
+        body = [
+            [name, *(self.tables.link(table, found.get((own, e)), column) for e in self.estimates)]
+            for own, name in names.items()
+        ]
+        return Grid([headers[0], *(f"{headers[1]}, {words('estimate', e)}" for e in self.estimates)], 1, body)
+
+    def individual(self, facility: str) -> Grid:
+        ranked = self._ranked("individual_risk", facility, RECEPTORS_LISTED)
+        names = {row["receptor_id"]: self.receptor(row["receptor_id"]) for row in ranked}
+        return self._by_estimate(
+            "individual_risk", facility, "receptor_id", "per_year", names, ("Receptor", "Per year")
+        )
+
+    def reaches(self, facility: str) -> Grid:
+        names = {row["per_year"]: power(row["per_year"]) for row in self._ranked("risk_distances", facility, 100)}
+        return self._by_estimate("risk_distances", facility, "per_year", "distance_m", names, ("Per year", "Metres"))
+
+    def societal(self, facility: str) -> Grid:
+        """Up to the first N that no event reaches."""
+        names = {}
+        for row in self.database.rows(f"""
+            SELECT at_least, max(per_year) AS most FROM societal_risk WHERE {self._here(facility, False)}
+            GROUP BY 1 ORDER BY 1"""):
+            names[row["at_least"]] = f"{row['at_least']:,} or more"
+            if not row["most"]:
+                break
+        return self._by_estimate("societal_risk", facility, "at_least", "per_year", names, ("Deaths", "Per year"))
+
+    def loss(self, facility: str) -> Grid:
+        return self._by_estimate("loss_of_life", facility, "", "per_year", {None: facility}, ("Facility", "Per year"))
+
+    def contributors(self, facility: str) -> list[Row]:
+        """For each way to divide the loss of life, the largest parts with their shares of the whole."""
+        whole = (self.first("loss_of_life", facility) or {}).get("per_year")
+        found = []
+        for table, by in _CONTRIBUTORS.items() if whole else ():
+            keys = [key for key in self.tables.keys[table] if key not in ("facility", "estimate")]
+            parts = [
+                {
+                    "name": ", ".join(self._words(key, row[key]) for key in keys),
+                    "link": self.tables.link(table, row, "per_year"),
+                    "share": None if row["per_year"] is None else row["per_year"] / whole,
+                }
+                for row in self._ranked(table, facility, RANKED)
+            ]
+            found += [{"table": table, "by": by, "parts": parts, "total": self.total(table, facility)}] * bool(parts)
+        return found
+
+    def _words(self, key: str, value: str) -> str:
+        return self.receptor(value) if key == "receptor_id" else value if key == "critical_event" else words(key, value)
+
+    def fires(self, facility: str) -> Grid:
+        """For each site and pool, the fire whose heat reaches furthest."""
+        sites = [site for site, own in self.facility_of.items() if own == facility][:SITES_OF_FACILITIES]
+        levels = self.database.column("SELECT kw_m2 FROM heat_levels ORDER BY 1")
+        keys = ", ".join(self.tables.keys["fires"])
+        furthest: dict[tuple[str, str], dict[float, Row]] = {}
+        for row in self.database.rows(f"""
+            FROM heat_distances WHERE {among("site_id", sites)} QUALIFY row_number() OVER (
+                PARTITION BY site_id, pool, kw_m2 ORDER BY distance_m DESC NULLS FIRST, fill DESC, {keys}) = 1
+            ORDER BY pool"""):
+            furthest.setdefault((row["site_id"], row["pool"]), {})[row["kw_m2"]] = row
+        fires = {
+            self.tables.id("fires", r, ""): r for r in self.database.rows(f"FROM fires WHERE {among('site_id', sites)}")
+        }
+        columns = {"diameter_m": "Pool, m", "flame_length_m": "Flame, m", "tilt_deg": "Tilt, °"}
+        columns["emissive_kw_m2"] = "Emits, kW/m²"
+        body: list[list[Any]] = []
+        for site in sites:
+            own = [rows for (name, _), rows in furthest.items() if name == site]
+            for rows in own:
+                fire = fires[self.tables.id("fires", rows[levels[0]], "")]
+                which = ", ".join(words(key, fire[key]) for key in ("failure_mode", "fill"))
+                pool = Markup("{}<small>{}; wind: {}</small>").format(
+                    words("pool", fire["pool"]), which, words("weather", fire["weather"])
+                )
+                distances = [self.tables.link("heat_distances", rows[level], "distance_m") for level in levels]
+                body.append([site, pool, *(self.tables.link("fires", fire, name) for name in columns), *distances])
+            if not own:
+                body.append([site, "", *[self.tables.link("fires", None, "")] * (len(columns) + len(levels))])
+        return Grid(["Site", "Pool", *columns.values(), *(f"To {level:g} kW/m², m" for level in levels)], 2, body)
