@@ -14,8 +14,8 @@ from pipeline.report.selection import among
 from pipeline.store.database import Database, Row
 
 #: A map works out about this many fluxes: one for each point, fire and spill bearing.
-_FLUXES = 90_000_000
-_LEAST_SIDE, _MOST_SIDE = 61, 241
+_FLUXES = 36_000_000
+_LEAST_SIDE, _MOST_SIDE = 61, 141
 _MOST_WIDENINGS = 4
 
 

@@ -29,7 +29,7 @@ from pipeline.report.drawing import (
     powers_of_ten,
     styled,
 )
-from pipeline.report.numbers import typeset
+from pipeline.report.numbers import printed, typeset
 from pipeline.report.plans import Plan, Plans, circle
 from pipeline.report.selection import chosen_facility
 from pipeline.store.database import Database, Row
@@ -76,10 +76,10 @@ def _titled(figure: Any, title: str, notes: Sequence[str] = ()) -> None:
 
 def draw_plan(plan: Plan, estimate: str, form: Format = "svg", title: str = "") -> Picture:
     with styled():
-        figure, axes = new_axes(6.1, 5.4)
+        figure, axes = new_axes(5.9 + 0.45 * bool(title), 5.4)
         _ground(axes, plan)
         areas = {level: area for (own, level), area in plan.contours.areas.items() if own == estimate}
-        _contours(axes, areas)
+        _contours(axes, areas, plan.receptors)
         notes = [f"The contours are drawn from a grid of {typeset(plan.contours.spacing_m, 2)} m."]
         if all(area.is_empty for area in areas.values()):
             notes = ["No contour is drawn." if plan.missed(estimate) else "The risk reaches no contour's level."]
@@ -130,17 +130,19 @@ def _ground(axes: Any, plan: Plan) -> None:
             axes.annotate(label(site["site_id"], 14), at, (0, -2), **text)
 
 
-def _contours(axes: Any, areas: dict[float, Any]) -> None:
+def _contours(axes: Any, areas: dict[float, Any], receptors: list[Row]) -> None:
+    names = shapely.MultiPoint([(row["x_m"], row["y_m"]) for row in receptors[:_MOST_NAMED]])
     for number, (level, (colour, line)) in enumerate(zip(sorted(areas, reverse=True), cycle(_CONTOURS))):
         if areas[level].is_empty:
             continue
         style = {"facecolor": "none", "edgecolor": colour, "linestyle": line, "linewidth": 1.3}
         axes.add_patch(patch_from_polygon(areas[level], **style))
         axes.plot([], [], color=colour, linestyle=line, label=f"{power(level)} per year")
-        # Each is labelled on another bearing, as they can lie close together.
+        # Each is labelled on another bearing, as they can lie close together, and clear of the receptors' names.
         points, bearing = shapely.get_coordinates(areas[level]), np.radians(95 + 27 * number)
         offsets = points - points.mean(axis=0)
         apart = abs((np.arctan2(*offsets.T) - bearing + np.pi) % (2 * np.pi) - np.pi)
+        apart += shapely.dwithin(shapely.points(points), names, 0.12 * np.ptp(points, axis=0).max()) * np.pi
         at = points[np.argmax(np.where(apart <= apart.min() + 0.05, np.hypot(*offsets.T), -1))]
         box = {"facecolor": "white", "linewidth": 0, "pad": 0.8}
         axes.text(*at, power(level), color=colour, ha="center", va="center", fontsize=9, bbox=box)
@@ -158,7 +160,7 @@ def _frame(axes: Any, plan: Plan) -> list[Row]:
     axes.tick_params(labelsize=8)
     axes.spines[:].set_visible(True)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(5))
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     return shown
 
 
@@ -229,6 +231,7 @@ def _fn_axes(axes: Any, curves: Sequence[Curve], criterion: Row | None) -> None:
     powers_of_ten(axes, "x", deaths)
     powers_of_ten(axes, "y", [least, max(rates)], ticks=14)
     axes.set_xlim(left=1)
+    axes.yaxis.set_major_formatter(lambda f, _: printed(f"{f:.0e}").removeprefix("1 × "))
     axes.set(xlabel="N, deaths", ylabel="F, frequency of N or more, per year")
     axes.grid(color="#00000018")
 

@@ -75,7 +75,7 @@ def test_every_number_in_the_tables_opens_a_derivation(page, shipped_report):
 def test_each_number_on_the_page_is_its_quantity_s_value(page, shipped_report, shipped_db):
     page.goto(shipped_report.as_uri())
     stored = dict(query(shipped_db, "SELECT quantity_id, value FROM quantities"))
-    sections = "#summary, #frequency, #aircraft, #fill, #overtopping, #scenarios, #trees, #assumptions"
+    sections = "#summary, #fires, #sites, #frequency, #aircraft, #fill, #overtopping, #scenarios, #trees, #assumptions"
     for address, text in (
         page.locator(sections).locator("a.n").evaluate_all("all => all.map(a => [a.hash, a.textContent])")
     ):
@@ -100,7 +100,19 @@ def test_nothing_is_cut_off(page, shipped_report, width, media):
     page.goto(shipped_report.as_uri())
     too_wide = "all => all.filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.textContent.slice(0, 80))"
     assert page.locator("html, .scroll, .tree").evaluate_all(too_wide) == []
-    assert page.locator("img").evaluate_all("all => all.map(image => image.naturalWidth > 0)") == [True] * 18
+    assert page.locator("img").evaluate_all("all => all.map(image => image.naturalWidth > 0)") == [True] * 23
+
+
+def test_the_reader_chooses_one_facility_with_the_contents_in_view(page, shipped_report):
+    page.goto(shipped_report.as_uri())
+    page.select_option("#facility", "tpgpp")
+    for part in ("#summary", "#risk", "#fires", "#sites", "#overtopping", "#scenarios", "#trees"):
+        assert ("tpgpp" in page.inner_text(part), "paff_final" in page.inner_text(part)) == (True, False), part
+    page.click('nav a[href="#findings"]')
+    page.locator('nav a[href="#findings"][aria-current]').wait_for()
+    assert 0 <= page.locator("nav").bounding_box()["y"] < 10
+    page.select_option("#facility", "")
+    assert page.locator(".decision:visible").count() == 5
 
 
 def test_the_shipped_report_is_under_3_mb(shipped_report):
@@ -118,7 +130,7 @@ def test_typeset_numbers(value, text):
 def test_users_text_stays_text(page, tmp_path):
     page.goto(report(publish(write(tmp_path, hostile_files()), tmp_path / "r.duckdb", samples=100)).as_uri())
     assert page.title() == HOSTILE[0]
-    assert set(HOSTILE) <= set(page.locator("#summary small").all_inner_texts())
+    assert set(HOSTILE) <= set(page.locator("#sites small").all_inner_texts())
     assert opens_everything(page) > 500
     assert page.locator("script").count() == 2
 
@@ -127,6 +139,8 @@ def test_a_study_with_almost_nothing_assessed_has_a_report(page, tmp_path):
     files = {"incidents.csv": "incident_id,year,cause\n", "sites.csv": "site_id,state,tank_count\na,gas,\n"}
     page.goto(report(publish(write(tmp_path, MINIMAL | files), tmp_path / "r.duckdb")).as_uri())
     assert "Not assessed" in page.inner_text("#scenarios")
+    assert set(page.locator(".verdict").all_inner_texts()) == {"not assessed"}
+    assert page.locator("#risk img, .decision a.n").count() == 0
     assert opens_everything(page) > 20
 
 
@@ -136,9 +150,10 @@ def test_a_portfolio_has_a_ranked_overview_and_detail_for_the_chosen_sites(page,
     path = report(db)
     assert path.stat().st_size < 10_000_000
     page.goto(path.as_uri())
-    assert page.locator("#summary tbody tr").count() == 100
-    assert ranked[0][0] in page.locator("#summary tbody tr").first.inner_text()
-    assert page.locator("#overtopping").count() == 0
+    assert page.locator("#sites tbody tr").count() == 100
+    assert ranked[0][0] in page.locator("#sites tbody tr").first.inner_text()
+    assert page.locator("#overtopping, #risk, img").count() == 0
+    assert page.locator(".decision").count() == page.locator(".decision .left-out").count() == 10
     chosen = [
         query(db, f"SELECT min(site_id) FROM {table}")[0][0]
         for table in ("barriers", "judgements", "aircraft", "ruled_out")

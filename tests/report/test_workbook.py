@@ -18,7 +18,7 @@ from pipeline.provenance.expression import parse
 from pipeline.provenance.graph import Formula, Links
 from pipeline.provenance.output import Output
 from pipeline.report import excel, workbook
-from support import HOSTILE, MINIMAL, cli, close, edit, hostile_files, publish, query, tool, write
+from support import HOSTILE, MINIMAL, cli, close, edit, edited, hostile_files, publish, query, tool, write
 
 
 def export(db, *more):
@@ -29,6 +29,7 @@ def export(db, *more):
 def cells_by_id(book, db):
     """Each number's cell, found as a reader would: by its block's title, its row's keys and its column's name."""
     keys, found = dict(query(db, "SELECT name, keys FROM _tables")), {}
+    floats = set(query(db, "SELECT table_name, column_name FROM duckdb_columns() WHERE data_type = 'DOUBLE'"))
     for sheet in book.worksheets[1:]:
         rows = list(sheet.iter_rows())
         for top in (i - 1 for i, row in enumerate(rows) if row[0].value == "Meaning"):
@@ -38,7 +39,7 @@ def cells_by_id(book, db):
                     break
                 own = dict(zip(header, row, strict=True))
                 path = [
-                    float(own[k].value) if k == "fill" else own[k].value
+                    float(own[k].value) if (table, k) in floats else own[k].value
                     for k in keys[table]
                     if own[k].value is not None
                 ]
@@ -64,18 +65,32 @@ def recalculated(book, folder):
     return load_workbook(folder / "new/bare.xlsx", data_only=True)
 
 
-def check_against(db, book, folder):
+def check_against(db, book, folder, edited=False):
+    """Returns the results that are out of date, which only edits may cause."""
     cells, computed = cells_by_id(book, db), recalculated(book, folder)
     expected = dict(
         query(
             db,
-            "SELECT quantity_id, value FROM quantities WHERE formula <> '' AND quantity_id NOT LIKE 'applicability/%'",
+            "SELECT quantity_id, value FROM quantities WHERE formula <> '' AND quantity_id NOT LIKE 'applicability/%'"
+            " AND NOT regexp_matches(quantity_id, '[.]inputs_[0-9]+$')",
         )
     )
     live = {q: cell for q, cell in cells.items() if cell.data_type == "f"}
-    assert set(live) == set(expected)
-    assert len(live) == sum(cell.data_type == "f" for sheet in book for row in sheet.iter_rows() for cell in row)
-    assert {q: computed[cell.parent.title][cell.coordinate].value for q, cell in live.items()} == close(expected, 1e-9)
+    sheets = [sheet for sheet in book if sheet.title != "Edits"]
+    assert len(live) == sum(cell.data_type == "f" for sheet in sheets for row in sheet.iter_rows() for cell in row)
+    assert not [q for q in cells if ".inputs_" in q]
+    found = {q: computed[cell.parent.title][cell.coordinate].value for q, cell in live.items()}
+    stale = {q for q, value in found.items() if value == "#N/A" and edited}
+    for facility, estimate, criterion, verdict in query(
+        db, "SELECT facility, estimate, criterion, verdict FROM compliance WHERE ratio IS NOT NULL"
+    ):
+        name = f"compliance/{facility}/{estimate}/{criterion}/verdict"
+        assert found.pop(name) == verdict or name in stale
+    assert set(found) - stale == set(expected) - stale
+    assert {q: x for q, x in found.items() if q not in stale} == close(
+        {q: x for q, x in expected.items() if q not in stale}, 1e-9
+    )
+    return stale
 
 
 def test_every_result_is_a_formula_that_equals_the_database(db, tmp_path):
@@ -97,7 +112,26 @@ def test_edits_in_the_workbook_give_what_the_same_edits_to_the_study_do(db, stud
     ):
         cells[f"{table}/{row}/{column}"].value = new
         edit(study / f"{table}.csv", row, **{column: str(new)})
-    check_against(publish(study, tmp_path / "edited.duckdb"), book, tmp_path)
+    stale = check_against(publish(study, tmp_path / "edited.duckdb"), book, tmp_path, edited=True)
+    assert {q.split("/")[0] for q in stale} == {"heat_distances", "risk_distances", "peak_risk", "compliance"}
+
+
+def test_risk_follows_a_frequency_and_goes_out_of_date_with_the_heat(farm_db, farm_files, tmp_path):
+    book = export(farm_db)
+    assert not check_against(farm_db, book, tmp_path)
+    cells = cells_by_id(book, farm_db)
+    assert cells["lethality/farm/a/unzipping/1.0/near/p_death"].font.italic
+    assert not cells["loss_of_life/farm/best/per_year"].font.italic
+
+    cells["estimates/best/tank_years"].value = 500_000
+    files = farm_files | {"estimates.csv": edited(farm_files["estimates.csv"], "best", tank_years="500000")}
+    db = publish(write(tmp_path / "study", files), tmp_path / "edited.duckdb")
+    stale = check_against(db, book, tmp_path, edited=True)
+    assert {q.split("/")[0] for q in stale} == {"risk_distances", "compliance"}
+
+    cells["sites/a/bund_height_m"].value = 1
+    loss = cells["loss_of_life/farm/best/per_year"]
+    assert recalculated(book, tmp_path)[loss.parent.title][loss.coordinate].value == "#N/A"
 
 
 def test_a_varied_study_with_adopted_and_converted_values(tmp_path):
@@ -216,7 +250,7 @@ def test_a_formula_nested_too_deep_is_fixed_and_named(tmp_path, monkeypatch):
     db = with_tables(tmp_path, monkeypatch, [("steps", "steps", {"fits": steps(64), "deep": steps(65)})])
     book = export(db)
     cells = cells_by_id(book, db)
-    assert (cells["steps/a/fits"].data_type, cells["steps/a/deep"].value) == ("f", 2)
+    assert (cells["steps/a/fits"].data_type, cells["steps/a/deep"].value[-10:]) == ("f", ",2.0,NA())")
     assert [why for name, why in book["Read me"].values if name == "Not live"] == [
         "steps.deep does not follow edits in 1 of its cells: its formula is nested past Excel's 64 levels."
     ]
