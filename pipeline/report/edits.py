@@ -14,8 +14,10 @@ _NAMES, _COUNTS, _FIRST_ROW, _FIRST_COLUMN = 1, 2, 3, 3
 
 def _behind(graph: Graph, keys: list[int]) -> Mask:
     """All that some quantities rest on, through operands and through what unstored terms read."""
-    found = graph.mask(keys)
+    found, pools = graph.mask(keys), graph.column("pools", "diameter_m")
     for step in reversed(graph.steps):
+        if (step.formula.table, step.formula.column) == ("overtopping", "pool_radius_m") and found[pools].any():
+            found[step.span] = True  # it decides whether there is a pool outside at all
         if found[step.span].any():
             for links in (step.links if step.formula.is_derived else step.operands).values():
                 found[links.keys[found[step.span][links.owners]]] = True

@@ -35,6 +35,11 @@ def printed(text: str) -> str:
     return (f"{power[1]} × 10{str(int(power[2])).translate(_RAISED)}" if power else text).replace("-", "−")
 
 
+def unbroken(text: str) -> Markup:
+    """Text in which no line ends between 4e- and 5."""
+    return Markup(re.sub(r"\d[\d.]*e-\d+", r'<span class="unbroken">\g<0></span>', str(escape(text))))
+
+
 def percent(value: float, digits: int = 3) -> str:
     return f"{typeset(value * 100, digits)}%"
 

@@ -18,7 +18,7 @@ from pipeline.provenance.graph import Graph
 from pipeline.report import figures, swings
 from pipeline.report.destination import replacing
 from pipeline.report.method import StoredMethod
-from pipeline.report.numbers import Numbers, percent, printed, typeset
+from pipeline.report.numbers import Numbers, percent, printed, typeset, unbroken
 from pipeline.report.risk import Risk
 from pipeline.report.selection import among, chosen_sites
 from pipeline.report.tables import Grid, Tables, words
@@ -44,6 +44,7 @@ def write_report(database: Database, path: Path, sites: Sequence[str] = ()) -> N
     )
     page = Page(database, sites)
     environment.filters |= {"typeset": typeset, "percent": percent, "printed": printed, "segment": ids.escape}
+    environment.filters["unbroken"] = unbroken
     environment.globals |= {"page": page, "tables": page.tables, "link": page.numbers.link, "figures": figures}
     environment.globals |= {"words": words, "among": among, "event_names": EVENT_NAMES, "swings": swings}
     environment.globals["risk"] = page.risk

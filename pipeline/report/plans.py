@@ -92,8 +92,8 @@ class Plan:
 def area_above(x: Values, y: Values, risk: Values, level: float) -> Any:
     """Risk falls by powers of ten, so it is interpolated in logarithms."""
     powers = np.log10(np.maximum(risk / level, 1e-4))
-    points, offsets = contour_generator(x, y, powers, fill_type="OuterOffset").filled(-1e-12, np.inf)
-    rings = [np.split(own, ends[1:-1]) for own, ends in zip(points, offsets, strict=True)]  # type: ignore[index, arg-type]
+    filled: Any = contour_generator(x, y, powers, fill_type="OuterOffset").filled(-1e-12, np.inf)
+    rings = [np.split(own, ends[1:-1]) for own, ends in zip(*filled, strict=True)]
     return polygons(shapely.MultiPolygon([shapely.Polygon(outer, holes) for outer, *holes in rings]))
 
 

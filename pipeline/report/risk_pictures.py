@@ -252,7 +252,7 @@ def _regions(axes: Any, criterion: Row) -> list[Patch]:
     for name, (low, high) in bounds.items():
         if np.any(high > low):
             colour, hatch = _REGIONS[name]
-            style = {"facecolor": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
+            style: dict[str, Any] = {"facecolor": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
             axes.fill_between(n, low, high, zorder=0, **style)
             patches.append(Patch(label=name, **style))
             if name == "unacceptable" and last < right:

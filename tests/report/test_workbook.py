@@ -86,6 +86,8 @@ def check_against(db, book, folder, edited=False):
     ):
         name = f"compliance/{facility}/{estimate}/{criterion}/verdict"
         assert found.pop(name) == verdict or name in stale
+    if edited:  # the workbook keeps the rows of a pool that an edit does away with
+        found = {q: x for q, x in found.items() if q in expected or "/outside/" not in q}
     assert set(found) - stale == set(expected) - stale
     assert {q: x for q, x in found.items() if q not in stale} == close(
         {q: x for q, x in expected.items() if q not in stale}, 1e-9
@@ -132,6 +134,15 @@ def test_risk_follows_a_frequency_and_goes_out_of_date_with_the_heat(farm_db, fa
     cells["sites/a/bund_height_m"].value = 1
     loss = cells["loss_of_life/farm/best/per_year"]
     assert recalculated(book, tmp_path)[loss.parent.title][loss.coordinate].value == "#N/A"
+
+
+def test_risk_rests_on_a_bund_that_lets_nothing_escape(farm_files, tmp_path):
+    """Lowering it would make a pool for which the workbook has no row."""
+    files = farm_files | {"sites.csv": farm_files["sites.csv"].replace(",10,2,15,", ",10,30,15,")}
+    db = publish(write(tmp_path, files), tmp_path / "r.duckdb")
+    assert query(db, "SELECT DISTINCT pool FROM pools") == [("in_bund",)]
+    _, header, *rows = export(db)["Edits"].values
+    assert {row[0]: row[header.index("lethality.deaths")] for row in rows}["sites/a/bund_height_m"] == 1
 
 
 def test_a_varied_study_with_adopted_and_converted_values(tmp_path):

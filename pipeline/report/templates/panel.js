@@ -71,12 +71,20 @@ function cell({ place, text, basis, source, reason, file }) {
   ];
 }
 
+// A nested sum has no name of its own, so it is known by the tables of its terms.
+function termsOf(node) {
+  if (!/\.(sum|min|max)_\d+$/.test(node.id)) return "";
+  const firsts = Object.values(node.inputs ?? {}).filter((group) => group.operand).map(({ keys }) => lineage.nodes[keys[0]]);
+  const tables = [...new Set(firsts.map((input) => input.id.split("/")[0].replaceAll("_", " ")))];
+  return tables.length ? `, over ${tables.join(", ")}` : "";
+}
+
 function inputList(node, operand, title) {
   const groups = Object.entries(node.inputs ?? {}).filter(([, group]) => group.operand === operand);
   const items = groups.map(([symbol, { keys, total }]) => {
     const name = (!operand && EVIDENCE[symbol]) || symbol.replaceAll("_", " ");
     const rows = [...new Set(keys)].map((key) => lineage.nodes[key]).map((input) =>
-      element("li", "", element("i", "", name), ": ", linkTo(input, valueOf(input)),
+      element("li", "", element("i", "", name), termsOf(input), ": ", linkTo(input, valueOf(input)),
         element("small", "", input.id, input.cell && input.cell.basis !== "sourced" && ` (${input.cell.basis})`)));
     return [rows, total > keys.length && element("li", "", `and ${showNumber(total - keys.length, 9)} more, in the database`)];
   });
