@@ -86,7 +86,8 @@ def check_against(db, book, folder, edited=False):
     ):
         name = f"compliance/{facility}/{estimate}/{criterion}/verdict"
         assert found.pop(name) == verdict or name in stale
-    if edited:  # the workbook keeps the rows of a pool that an edit does away with
+    if edited:  # the workbook keeps its pools, though an edit makes some and does away with others
+        expected = {q: x for q, x in expected.items() if q in found or "/outside/" not in q}
         found = {q: x for q, x in found.items() if q in expected or "/outside/" not in q}
     assert set(found) - stale == set(expected) - stale
     assert {q: x for q, x in found.items() if q not in stale} == close(
