@@ -95,7 +95,7 @@ def sites_of(model: Model) -> list[Site]:
             row.get("x_m", 0), row.get("y_m", 0), row["substance"], bund, wall, spills, bearings or EIGHT_BEARINGS
         )
         for (event, end), rings in zones[zones["site_id"] == name].groupby(["critical_event", "phenomenon"]):
-            found = outcomes[(outcomes[["site_id", "critical_event", "phenomenon"]] == (name, event, end)).all(axis=1)]
+            found = outcomes[(outcomes[["site_id", "critical_event", "phenomenon"]] == [name, event, end]).all(axis=1)]
             rate = found.set_index("estimate")["value"][estimates].to_numpy()
             site.zones.append((rate, rings[["radius_m", "p_death"]].to_numpy().tolist()))
         sites.append(site)

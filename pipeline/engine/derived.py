@@ -48,7 +48,7 @@ def summed(engine: "Engine", scope: Scope, case: Case, along: str) -> tuple[Valu
             for term in np.where(present[piece][:, evaluation.top.group], cells, neutral):
                 combine(found, term, out=found)
         return np.where(
-            present.any(axis=0)[evaluation.top.group], found, 0.0 if case.zero_if_none else np.nan
+            present[0, evaluation.top.group], found, 0.0 if case.zero_if_none else np.nan
         ), evaluation.reads()
     rows, row = distinct(scope.rows.drop(columns=point))
     evaluation = Evaluation(engine, table, rows, along)
