@@ -79,5 +79,5 @@ def test_shokri_and_beyler_s_flame_reaches_the_risk():
     model = compute(BASE | files | {"sites.csv": tanks(held={"bund_height_m": 30}, wide={"bund_distance_m": 40})})
     length = 0.235 * (0.055 * 43_700 * np.pi * 25**2) ** 0.4 - 1.02 * 50
     heat = 58 * 10 ** (-0.00823 * 50) * np.hypot(*integrated(length / 25, 28 / 25, 0))
-    assert column(model, "lethality", "p_death", site_id="held") == close([by_hand.p_death(heat)] * 2, 0.01)
+    assert column(model, "lethality", "p_death", site_id="held") == close([float(by_hand.p_death(heat))] * 2, 0.01)
     assert "beyond its range" in findings(model, "wide")
