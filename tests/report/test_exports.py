@@ -62,3 +62,13 @@ def test_an_export_never_overwrites_the_study_or_the_database(db, study, tmp_pat
     before = {path: path.read_bytes() for path in (db, *study.iterdir())}
     assert cli(*command.split(), "--db", db, "--out", tmp_path / target).code == 2
     assert {path: path.read_bytes() for path in (db, *study.iterdir())} == before
+
+
+def test_csv_and_prov_cover_the_risk(farm_db, tmp_path):
+    assert cli("export", "csv", "--db", farm_db, "--out", tmp_path / "csv").code == 0
+    assert "Aircraft impact at a" in (tmp_path / "csv/compliance.csv").read_text("utf-8")
+    assert "'=1+1" in (tmp_path / "csv/receptors.csv").read_text("utf-8")
+    loss = "loss_of_life/farm/best/per_year"
+    assert cli("export", "prov", "--db", farm_db, "--id", loss, "--out", tmp_path / "p.json").code == 0
+    text = (tmp_path / "p.json").read_text("utf-8")
+    assert all(f'"q:{leaf}"' in text for leaf in ("sites/a/bund_height_m", "incidents/x/record"))
