@@ -98,6 +98,22 @@ def _parser() -> argparse.ArgumentParser:
     )
     own.add_argument("--all", action="store_true", help="list every quantity, not only the first of each column")
 
+    own = command("what-if", "design", "show what other inputs would give; changes no file")
+    own.add_argument("changes", nargs="+", metavar="ID=VALUE", help="such as sites/tpgpp/bund_height_m=4")
+    own.add_argument(
+        "--show",
+        action="append",
+        default=[],
+        metavar="ID",
+        help="a result; may be repeated (default: the headlines that move)",
+    )
+    own.add_argument("--rerun", action="store_true", help="run the stored study even where its formulas alone would do")
+
+    own = command("solve", "design", "find the input that gives a result")
+    own.add_argument("input", metavar="INPUT_ID", help="such as sites/tpgpp/bund_height_m")
+    own.add_argument("--for", dest="target", required=True, metavar="ID=VALUE", help="the result, and the value wanted")
+    own.add_argument("--between", nargs="+", metavar="VALUE", help="LOW HIGH (default: the input's whole range)")
+
     own = command("verify", "auditing", "check that the results follow from the stored inputs")
     own.add_argument(
         "study", type=Path, nargs="?", metavar="STUDY", help="also say whether this folder has changed since"
@@ -141,7 +157,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     import duckdb
 
     try:
-        return getattr(import_module(f"pipeline.commands.{options.module}"), options.command)(options) or 0
+        return (
+            getattr(import_module(f"pipeline.commands.{options.module}"), options.command.replace("-", "_"))(options)
+            or 0
+        )
     except InputError as error:
         print("\n".join(map(plain, str(error).splitlines())), file=sys.stderr)
         return 2

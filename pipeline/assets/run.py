@@ -11,6 +11,7 @@ from pathlib import Path
 from pipeline.audit.reconcile import reconcile
 from pipeline.errors import InputError
 from pipeline.method import outputs
+from pipeline.method.choices import decisive
 from pipeline.method.model import Model
 from pipeline.method.stages import compute
 from pipeline.provenance.output import Output
@@ -81,5 +82,6 @@ class Run:
             (table for tables in (outputs.outputs(model), audited) for table in tables),
             simulation.summaries,
             simulation.shares,
+            decisive(model),
         )
         return publish(self.database, results)

@@ -58,7 +58,9 @@ def diff(old: Database, new: Database) -> Difference:
     inputs = {
         name for database in (old, new) for name in database.column("SELECT name FROM _tables WHERE stage = 'inputs'")
     }
-    moved = np.flatnonzero(changed & ~union.of(lambda formula: formula.table in (*inputs, *_VERDICT_TABLES)))
+    moved = np.flatnonzero(
+        changed & ~union.of(lambda formula: formula.table in (*inputs, *_VERDICT_TABLES, "with_option"))
+    )
     results = pd.DataFrame(
         {"quantity_id": union.ids(moved), "old": union.values[0][moved], "new": union.values[1][moved]}
     )

@@ -23,8 +23,9 @@ from pipeline.provenance.table import Table
 
 
 class Host(Tables, Protocol):
-    #: Quantities that chose rows, cases or terms, and that samples therefore cannot follow.
-    decisive: list[Keys]
+    #: Quantities that chose rows, cases or terms, and that samples therefore cannot follow; each with the
+    #: first key that the choice can have affected.
+    decisive: list[tuple[Keys, int]]
 
     def table(self, name: str, meaning: str, frame: pd.DataFrame, keys: list[str]) -> Table: ...
     def owners_of(self, parameters: list[str]) -> list[str]: ...
@@ -63,6 +64,8 @@ class Engine:
             return
         if task.part == CHECKS:
             check, scope = table.checks[task.case], self.scope(table)
+            for symbol in check.when.valued if check.severity == "error" else ():
+                self._decisive(scope.quantities(symbol), 0)
             if len(rows := np.flatnonzero(check.when(scope)) if len(scope) else ()):
                 self._report(table, check.severity, check.message, scope.chosen(np.asarray(rows)), check.place)
         elif task.part == RANGES:
@@ -109,8 +112,8 @@ class Engine:
                 self._decisive(scope.quantities(symbol))
         return test(scope)
 
-    def _decisive(self, keys: Keys) -> None:
-        self.host.decisive.append(pd.unique(keys[keys != NONE]))
+    def _decisive(self, keys: Keys, first: int | None = None) -> None:
+        self.host.decisive.append((pd.unique(keys[keys != NONE]), len(self.host.graph) if first is None else first))
 
     def _open(self, scope: Scope, case: Case, blank: Mask) -> Mask:
         return blank & self._decide(case.when, scope) if case.when else blank

@@ -197,6 +197,7 @@ class Method:
     files: dict[str, str] = field(default_factory=dict)
     #: The study's own columns that formulas read, and the first place that does.
     own_columns: dict[tuple[str, str], Place] = field(default_factory=dict)
+    last_stages: set[str] = field(default_factory=set)
     #: By stage, in an order in which they can run.
     tasks: dict[str, list[Task]] = field(default_factory=dict)
 

@@ -72,6 +72,7 @@ class _Reader:
         self.header = file.read(syntax.Header, self.document.pop("method", {}), "method")
         if self.header.stage:
             file.check_name(self.header.stage, "method", "stage")
+        method.last_stages |= {self.header.stage} if self.header.last else set()
         method.files[file.name] = self.header.title
         self.sections: dict[str, dict[str, Any]] = {}
 

@@ -58,7 +58,7 @@ def _rank(method: Method, table: TableDefinition) -> int:
         for t in method.tables.values()
         if t.stage == table.stage and t.place.file
     ]
-    return min(files, default=-1)
+    return min(files, default=-1) + len(method.files) * (table.stage in method.last_stages)
 
 
 def all_of(table: TableDefinition) -> Iterator[Task]:

@@ -24,6 +24,8 @@ class _Entry(BaseModel):
 class Header(_Entry):
     title: str = ""
     stage: str = ""
+    #: Whether its stage comes after those of the files that load later.
+    last: bool = False
     #: Whether a column without a range of its own has to be 0 or more.
     never_negative: bool = False
     #: Whether the stored formulas drop the table from a symbol, where that leaves no doubt.

@@ -125,7 +125,9 @@ class Headers:
 
     def _check_absent(self, grid: Grid, found: dict[str, Column], others: dict[int, str]) -> None:
         """Refuse a header that is probably one of ours misspelt: to ignore it would change the results."""
-        absent = [f for f in self.spec.fields if f.name not in found and f.name not in self.settings.columns]
+        absent = [
+            f for f in self.spec.fields if f.name not in (*found, *self.settings.columns) and (f.needs or not f.added)
+        ]
         for header in others.values():
             hint = suggestion(snake(header), [f.name for f in absent if f.name != "source"], 0.88)
             for field in absent:

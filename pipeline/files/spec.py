@@ -23,6 +23,8 @@ class Field:
     choices: tuple[str, ...] = ()
     #: What a blank cell means.
     blank: str = ""
+    #: Whether it joined the table later, so that a header like it may be a file's own.
+    added: bool = False
 
     @property
     def is_text(self) -> bool:

@@ -46,6 +46,8 @@ def check_adoptions(model: Model) -> None:
     for step in graph.steps:
         if step.formula.expression == "adopted":
             replaced |= dict(zip(graph.ids(step.keys), graph.values[step.links["computed"].keys], strict=True))
+    if model.partial:
+        return
     idle = np.flatnonzero(~adopted["quantity_id"].isin(replaced))
     if len(idle):
         message = "is not a quantity that this study computes"

@@ -1,5 +1,6 @@
 """The tables of one run as they are built, with the parameters and findings that they share."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal
 
@@ -31,7 +32,14 @@ class Model:
         self.cells: list[pa.Table] = []
         self.adoptions: dict[str, dict[str, Adoptions]] = {}
         self.parameters_used: set[str] = set()
-        self.decisive: list[Keys] = []
+        self.decisive: list[tuple[Keys, int]] = []
+        #: Row makers in place of the usual ones, by table.
+        self.makers: dict[str, Callable[[Model], None]] = {}
+        #: Whether sites or options are left out, so that an adopted value may find nothing to replace.
+        self.partial = False
+        #: The counts that options change, with what draws them; and the inputs that they change, by key.
+        self.option_counts: list[dict[str, Keys]] = []
+        self.option_inputs: dict[int, str] = {}
         #: The stages begun so far.
         self.stages: list[str] = []
         #: The unfolded event trees, once they are made.

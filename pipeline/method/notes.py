@@ -60,7 +60,8 @@ def note_default_parameters(model: Model) -> None:
 
 def note_own_gaps(model: Model) -> None:
     """The built-in files have checks for what they lack. A study's own need not."""
-    empty, partial = [], []
+    empty: list[str] = []
+    partial: list[str] = []
     for table in (table for table in model.method.tables.values() if table.stored and table.kind == "computed"):
         for name, column in table.columns.items():
             if not column.is_text and column.cases[0].place.file.startswith(FOLDER):

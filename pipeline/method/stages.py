@@ -12,6 +12,7 @@ from pipeline.method import (
     inputs,
     notes,
     omissions,
+    options,
     places,
     runway_ends,
 )
@@ -28,6 +29,7 @@ _MAKERS: dict[str, Callable[[Model], None]] = {
     "facility_receptors": places.facility_receptors,
     "risk_distances": contours.contours,
     "omissions": omissions.omissions,
+    "option_effects": lambda model: options.options(model, compute_only),
 }
 
 
@@ -77,5 +79,5 @@ def _read(model: Model) -> None:
 
 def _do(model: Model, task: Task) -> None:
     if task.part == ROWS and task.table in _MAKERS:
-        _MAKERS[task.table](model)
+        model.makers.get(task.table, _MAKERS[task.table])(model)
     model.engine.run(task)

@@ -1,7 +1,7 @@
 """Writes one run into a new DuckDB file."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
@@ -25,7 +25,7 @@ _STORAGE = "v1.4.0"
 _SMALL, _SMALL_BLOCK_BYTES = 100_000, 16_384
 _LINKS_PER_INSERT = 4_000_000
 #: Tables that no quantity vouches for.
-_DIGESTED = ("_names", "_symbols", "_steps", "_cells", "_uncertainty", "_variance")
+_DIGESTED = ("_names", "_symbols", "_steps", "_cells", "_decisive", "_uncertainty", "_variance")
 
 
 @dataclass
@@ -38,6 +38,7 @@ class Results:
     tables: Iterable[Output]
     uncertainty: pd.DataFrame
     variance: pd.DataFrame
+    decisive: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def write(path: Path, results: Results, history: list[Row]) -> Row:
@@ -52,7 +53,11 @@ def write(path: Path, results: Results, history: list[Row]) -> Row:
         fingerprint = seals.Fingerprint()
         steps = _write_graph(connection, results.graph, fingerprint)
         _insert(connection, "_cells", pa.concat_tables(results.cells))
-        for name, frame in (("_uncertainty", results.uncertainty), ("_variance", results.variance)):
+        for name, frame in (
+            ("_uncertainty", results.uncertainty),
+            ("_variance", results.variance),
+            ("_decisive", results.decisive),
+        ):
             if len(frame):
                 _insert(connection, name, Output(name, "", frame, schema.TABLES[name][1]).arrow())
 

@@ -15,7 +15,7 @@ from pipeline.study.near_misses import check_near_misses
 from pipeline.study.plausibility import check_population, check_repeats, check_volumes
 from pipeline.study.rules import Rule, check_rules
 from pipeline.study.runways import check_runways, runway_ends
-from pipeline.study.tables import DISTRIBUTIONS
+from pipeline.study.tables import DISTRIBUTIONS, ESTIMATES
 
 Tables = dict[str, InputTable]
 SHARE_TOLERANCE = 1e-3
@@ -36,7 +36,7 @@ def cross_check(
             check_assumed(table)
     check_rules(rules, tables)
     check_sites(tables["sites"])
-    check_estimates(tables["estimates"])
+    check_estimates(tables["estimates"], tables["generic_frequencies"])
     check_parameters(tables["parameters"], catalogue)
     check_fills(tables["fills"])
     check_aircraft(tables)
@@ -111,15 +111,48 @@ def assumed_columns(text: str) -> set[str]:
     return {snake(name) for name in re.split(r"[\s,;]+", text) if name}
 
 
-def check_estimates(estimates: InputTable) -> None:
+def check_estimates(estimates: InputTable, generic: InputTable) -> None:
     if estimates.whole and not len(estimates):
         estimates.problems.append(Problem("has no estimates", "Add a row, or delete the file.", estimates.files[0]))
+    counted = estimates["estimate"].isin(["", *ESTIMATES])
+    _check_references_to(generic, estimates, counted)
     for column in ("tank_population", "experience_years"):
-        blank = estimates[column].isna() & estimates["tank_years"].isna()
+        blank = counted & estimates[column].isna() & estimates["tank_years"].isna()
         estimates.refuse(blank, column, "is blank", "Give tank_population and experience_years, or tank_years.")
     both = estimates["tank_population"].notna() & estimates["tank_years"].notna()
     estimates.refuse(both, "tank_years", "is given as well as tank_population", "Give one of the two.")
     estimates.refuse(estimates["from_year"] > estimates["to_year"], "to_year", "is before from_year", "Swap them.")
+
+
+def _check_references_to(generic: InputTable, estimates: InputTable, counted: pd.Series) -> None:
+    """An estimate of another name takes a generic frequency in place of the count."""
+    known = generic["reference"][generic["failure"] == "catastrophic_rupture"].tolist()
+    for row in estimates.frame.index[~counted]:
+        reference = estimates["reference"][row] if "reference" in estimates.fields else ""
+        spelt = [name for name in known if name == reference] or [
+            name for name in known if snake(name) == snake(reference)
+        ]
+        if not reference:
+            cure = (
+                suggestion(estimates["estimate"][row], ESTIMATES) + "Use lower, best or upper, or give it a reference."
+            )
+            estimates.problems.append(estimates.problem(row, "estimate", "is not known", cure))
+        elif len(spelt) != 1 and generic.whole:
+            cure = suggestion(reference, known) + f"Use one of: {'; '.join(known)}."
+            estimates.problems.append(
+                estimates.problem(row, "reference", "has no generic frequency of catastrophic rupture", cure)
+            )
+        elif spelt:
+            estimates.frame.loc[row, "reference"] = spelt[0]
+        for column in ("tank_population", "experience_years", "tank_years", "from_year", "to_year"):
+            if reference and pd.notna(estimates[column][row]):
+                estimates.problems.append(
+                    estimates.problem(row, column, "is given with a reference", "Leave it blank.")
+                )
+    for row in estimates.frame.index[counted] if "reference" in estimates.fields else ():
+        if snake(estimates["reference"][row]) in map(snake, known):
+            cure = "Only an estimate of another name takes a generic frequency."
+            estimates.warnings.append(estimates.problem(row, "reference", "is not used", cure))
 
 
 def check_parameters(parameters: InputTable, catalogue: pd.DataFrame) -> None:

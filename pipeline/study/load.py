@@ -1,5 +1,6 @@
 """A whole study: every table read, filled with built-in defaults and checked."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import pandas as pd
@@ -45,6 +46,8 @@ class Study:
     nodes: dict[str, Node]
     #: Unit, range and meaning, by the parameter's name.
     catalogue: pd.DataFrame
+    #: The states and critical events that can go together.
+    pairs: set[tuple[str, str]]
     layout: Layout | None = None
 
     def __getitem__(self, table: str) -> InputTable:
@@ -83,7 +86,7 @@ def load_study(snapshot: Snapshot) -> Study:
         snapshot.ignored += [file for file in tables[name].files if not file.startswith(BUILT_IN)]
         built_in = Snapshot({file: content for file, content in snapshot.files.items() if file.startswith(BUILT_IN)})
         tables[name] = _load(method.inputs[name], built_in, Settings())
-    if has_risk := "facility_sites" in method.tables:
+    if "facility_sites" in method.tables:
         tables["sites"] = with_positions(
             tables, lambda more: _load(method.inputs["sites"], snapshot, settings, extra["sites"] | more)
         )
@@ -97,15 +100,24 @@ def load_study(snapshot: Snapshot) -> Study:
             names = table.frame[MERGED_BY[name]]
             keys = pd.MultiIndex.from_frame(names.map(letters) if name == "substances" else names)
             table.keep(~(table.built_in & keys.isin(keys[~table.built_in])))
-        validate(table)
-    nodes = read_nodes(tables["branches"])
-    study = Study(snapshot, settings, method, tables, rules, nodes, catalogue(method, tables["branches"]))
-    crosschecks.cross_check(
-        tables, rules, nodes, study.catalogue, set(zip(pairs["state"], pairs["critical_event"], strict=True))
-    )
-    check_declared(method, tables)
-    if has_risk:
-        study.layout = read_layout(tables, settings, snapshot.files.get(SETTINGS_FILE))
+    possible = set(zip(pairs["state"], pairs["critical_event"], strict=True))
+    return checked(Study(snapshot, settings, method, tables, rules, {}, pd.DataFrame(), possible), tables)
+
+
+def checked(study: Study, changed: Collection[str]) -> Study:
+    """Checks the cells of the tables that have changed, and all that spans tables. Fills in what follows from them."""
+    tables = study.tables
+    for name in changed:
+        validate(tables[name])
+    if "rules" in changed and study.nodes:
+        study.rules = parse_rules(tables["rules"])
+    if "branches" in changed:
+        study.nodes, study.catalogue = read_nodes(tables["branches"]), catalogue(study.method, tables["branches"])
+    crosschecks.cross_check(tables, study.rules, study.nodes, study.catalogue, study.pairs)
+    # An id of a quantity need not be an adopted one.
+    check_declared(study.method, {name: table for name, table in tables.items() if table.spec.keys != ("quantity_id",)})
+    if "facility_sites" in study.method.tables:
+        study.layout = read_layout(tables, study.settings, study.snapshot.files.get(SETTINGS_FILE))
     return study
 
 

@@ -2,15 +2,16 @@
 
 from pipeline.engine.definitions import Column, Place, TableDefinition
 from pipeline.provenance.ids import FRACTION, YES_NO
+from pipeline.study.headlines import DOCUMENTED
 from pipeline.study.tables import EVENT_NAMES, PHENOMENA
 
 #: Names that the database uses for other things.
 RESERVED = (
     "applicability", "tree_shapes", "findings", "reconciliation", "explanations", "run", "history", "files",
     "quantities", "derivations", "uncertainty", "variance_shares", "study", "database", "report", "title", "format",
-    "methods", "tables", "crs",
+    "methods", "tables", "crs", "with_option",
 )  # fmt: skip
-UNPUBLISHED = ("runway_ends", "facility_sites", "facility_receptors", "omissions")
+UNPUBLISHED = ("runway_ends", "facility_sites", "facility_receptors", "omissions", "option_losses")
 _NOWHERE = Place("")
 
 
@@ -48,6 +49,8 @@ LABELS = {
     "system": _text("How the position is given", "grid", "degrees", "origin", "unknown"),
     "not_assessed": _text("What the facility's risk leaves out"),
     "per_year": Column("per year", "The individual risk on the contour", _NOWHERE),
+    "option": _text("The design option"),
+    "quantity_id": _text("The result that the option moves"),
     "severity": _text("warning: check this before you rely on the results. info: a default or a gap"),
     "message": _text("What was found"),
     "stage": _text("The stage that found it"),
@@ -55,7 +58,7 @@ LABELS = {
 
 
 def _made(
-    name: str, meaning: str, stage: str, after: str, keys: str, more: str = "", **columns: tuple[str, str]
+    name: str, meaning: str, stage: str, after: str, keys: str, more: str = "", /, **columns: tuple[str, str]
 ) -> TableDefinition:
     return TableDefinition(
         name,
@@ -117,5 +120,11 @@ MADE = (
           "risk_distances", "facility estimate", per_year=("per year", "Highest individual risk outside the walls")),
     _made("omissions", "What each facility's risk leaves out", "compliance",
           "fire_scenarios zone_events outcomes aircraft_sites", "facility estimate", "not_assessed"),
+    _made("option_effects", "The documented results that each design option moves", "options",
+          "options " + " ".join(DOCUMENTED), "option quantity_id",
+          before=("", "The result without the option; NULL if it has none"),
+          after=("", "The result with the option; NULL if it has none"), change=("", "After, less before")),
+    _made("option_losses", "The loss of life without each option and with it", "options", "option_effects",
+          "option facility estimate", before=("people per year", "Without it"), after=("people per year", "With it")),
 )
 # fmt: on

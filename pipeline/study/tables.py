@@ -122,7 +122,7 @@ _TABLES = (
         _REASON, _SOURCE,
     )),
     TableSpec("estimates", "The experience behind each estimate", ("estimate",), (
-        Field("estimate", "category", "The estimate", needs="cell", choices=ESTIMATES),
+        Field("estimate", "category", "lower, best, upper, or any name with a reference", needs="cell"),
         _positive("tank_population", "Tanks in which a failure would have been recorded", "tanks"),
         _positive("experience_years", "Length of the record", "years"),
         _positive("tank_years", "The whole experience, in place of population times years", "tank-years"),

@@ -7,6 +7,8 @@ import numpy as np
 
 from pipeline.errors import InputError, refusal, suggestion
 from pipeline.method.model import Model
+from pipeline.method.options import POSTERIOR as OPERANDS
+from pipeline.method.options import WITH_OPTION
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import NONE, Keys, nothing
 from pipeline.provenance.graph import Formula, Links, Step
@@ -27,6 +29,14 @@ class Plan:
         self.rows: dict[int, int] = {}
         for row in sorted(range(len(table)), key=lambda row: -table["quantity_id"][row].count("*")):
             self.rows |= dict.fromkeys(self._targets(row).tolist(), row)
+        # A count that an option changes is drawn as the study's own is, and with the same random numbers.
+        own = {name: model[table][name] for table, names in OPERANDS.items() for name in names}
+        self._counts = {
+            name: np.concatenate([keys, *(x[name] for x in model.option_counts)]) for name, keys in own.items()
+        }
+        for counts in model.option_counts:
+            pairs = zip(counts["incidents"].tolist(), counts["like"].tolist(), strict=True)
+            self.rows |= {key: self.rows[like] for key, like in pairs if like in self.rows}
         self._figures = table.frame[[field.name for field in table.spec.fields if not field.is_text]].to_dict("records")
         self._places = [table.problem(row, "distribution", "", "") for row in range(len(table))]
         self.sampled = np.array(sorted(self.rows), np.int32)
@@ -34,7 +44,7 @@ class Plan:
         reported = self.varying.copy()
         for step in graph.steps:
             # A yes or no has no percentiles, and an interval is a statement of uncertainty already.
-            if step.formula.unit == ids.YES_NO or step.formula.table == "rate_intervals":
+            if step.formula.unit == ids.YES_NO or step.formula.table in ("rate_intervals", WITH_OPTION):
                 reported[step.span] = False
         keys = np.flatnonzero(reported).astype(np.int32)
         sites = unpack(model["sites"].labels)[0]
@@ -81,15 +91,15 @@ class Plan:
 
     def _batch(self, reported: Keys) -> Batch:
         graph, kinds = self.model.graph, self.model.study["distributions"]["distribution"].tolist()
-        frequency, intervals = self.model["frequency"], self.model["rate_intervals"]
-        rows = np.flatnonzero(np.isin(frequency["incidents"], np.intersect1d(reported, self.sampled)))
-        operands = {name: intervals[name][rows] for name in ("posterior_shape", "posterior_tank_years")}
-        operands["tank_years"] = frequency["tank_years"][rows]
+        computed = graph.upstream(reported, within=self.varying)
+        rows = np.flatnonzero(np.isin(self._counts["incidents"], np.intersect1d(computed, self.sampled)))
+        operands = {name: keys[rows] for name, keys in self._counts.items()}
+        drawn_counts = operands.pop("incidents")
         read = np.concatenate(list(operands.values()))
-        if any((keys == NONE).any() or (keys > frequency["incidents"][rows]).any() for keys in operands.values()):
+        if any((keys == NONE).any() or (keys > drawn_counts).any() for keys in operands.values()):
             message = "The posterior cannot be sampled: its formulas lack an input, or read frequency.incidents"
             raise refusal(message, "Mend them, or give distributions.csv no posterior.")
-        computed = graph.upstream(np.concatenate([reported, read[self.varying[read]]]), within=self.varying)
+        computed = np.union1d(computed, graph.upstream(read[self.varying[read]], within=self.varying))
         small, original = graph.extract(computed, also=read)
         order = np.argsort(original)
 
@@ -112,5 +122,5 @@ class Plan:
                 formula.high,
                 self._places[row],
             )
-        counts = local(frequency["incidents"][rows])
+        counts = local(drawn_counts)
         return Batch(small, original, distributions, counts, posterior, local(reported), self.samples, self.seed)

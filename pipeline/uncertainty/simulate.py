@@ -76,7 +76,7 @@ def _note_limits(model: Model, sampled: Keys, summaries: pd.DataFrame) -> None:
         step for step in graph.steps if step.formula.table == "verdicts" or step.formula.table == "incident_groups"
     ]
     decisive = [step.links[s].keys for step in steps for s in ("site", "cell", "grouped_by") if s in step.links]
-    decisive += model.decisive
+    decisive += [keys for keys, _ in model.decisive]
     for keys, message in (
         (decisive, "is sampled, but the rules and choices that read it are decided at its stated value."),
         (
@@ -86,6 +86,9 @@ def _note_limits(model: Model, sampled: Keys, summaries: pd.DataFrame) -> None:
     ):
         affected = graph.ids(sampled[np.isin(sampled, np.concatenate([nothing(0), *keys]))])
         model.note("warning", [f"{quantity_id} {message}" for quantity_id in affected])
+    for key in (key for key in sampled.tolist() if key in model.option_inputs):
+        message = f"The option {model.option_inputs[key]} fixes {graph.id(key)}, which the samples vary without it"
+        model.note("warning", f"{message}. The percentiles of its effects include that spread.")
     _note_held(model, sampled, summaries["key"].to_numpy())
     correlation = model["correlation"]
     clamped = summaries["key"][(summaries["least"] < 0) | (summaries["most"] > 1)]
@@ -107,7 +110,7 @@ def _note_held(model: Model, sampled: Keys, varying: Keys) -> None:
     moves = graph.mask(varying)
     derived = [step for step in graph.steps if step.formula.is_derived]
     feeding = graph.mask(graph.upstream(varying)) if derived else moves
-    held = [np.setdiff1d(np.concatenate([nothing(0), *model.decisive]), sampled)]
+    held = [np.setdiff1d(np.concatenate([nothing(0), *(keys for keys, _ in model.decisive)]), sampled)]
     for step in reversed(derived):
         for links in step.links.values():
             held.append(read := links.keys[feeding[step.first + links.owners]])

@@ -1,0 +1,123 @@
+"""Follows a changed number through the stored formulas, without reading the study again.
+
+That is sound as long as no choice was made by a quantity that moves: a rule's verdict, a row, a case or a
+cross-check. The table _decisive has those quantities. Imports nothing heavy, so that `what-if` starts fast.
+"""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from pipeline.provenance import ids
+from pipeline.provenance.expression import parse
+from pipeline.provenance.operations import AGGREGATES
+from pipeline.store.database import Database, listed
+from pipeline.study.tables import TABLES
+
+#: Past this many quantities, a run of the study is the quicker.
+_MOST = 100_000
+_SLACK = 1e-5
+
+
+class Unsound(Exception):
+    """Only a run of the study can tell."""
+
+
+def plain_numbers(database: Database, edits: Mapping[str, str]) -> dict[int, float]:
+    """The key and new value of each input, if each is a number that needs no reading or checking but its range."""
+    if database.run["format_version"] == 1:
+        raise Unsound
+    found = {}
+    for quantity_id, text in edits.items():
+        name, _, column = ids.split(quantity_id)
+        key, field = database.find(quantity_id), TABLES[name].field(column) if name in TABLES else None
+        if key is None or not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d\d?)?", text):
+            raise Unsound
+        [cell] = database.rows(f"""
+            SELECT value, low, high, unit, stage, list_contains(keys, "column") AS is_key
+            FROM _nodes JOIN _steps USING (step) LEFT JOIN _tables ON name = "table" WHERE key = {key}""")
+        value, kind = float(text), field.kind if field else "number"
+        # A table that a method file declares may hold whole numbers, which only its run can tell.
+        whole = value.is_integer() or (kind == "number" and (field or not float(cell["value"] or 0).is_integer()))
+        plain = cell["stage"] == "inputs" and cell["value"] is not None and not cell["is_key"] and "." not in column
+        if not (
+            plain and whole and kind in ("number", "integer") and cell["unit"] != ids.YES_NO and column != "record"
+        ):
+            raise Unsound
+        if not cell["low"] <= value <= cell["high"] or (field and field.strict and value == field.low):
+            raise Unsound
+        found[key] = value
+    return found
+
+
+class Downstream:
+    """All that rests on some inputs, fetched once and computed as often as is asked."""
+
+    def __init__(self, database: Database, inputs: list[int]) -> None:
+        self._steps = database.rows("FROM _steps ORDER BY step")
+        firsts = np.array([step["first"] for step in self._steps])
+        derived = np.array([(step["formula"] or "").startswith(ids.DERIVED) for step in self._steps])
+        operands = listed(database.column("SELECT symbol FROM _symbols WHERE operand"))
+        keys = front = np.unique(inputs)
+        while len(front):
+            found = _fetch(
+                database, f"SELECT key, symbol IN {operands} AS operand FROM _links WHERE {_among('input', front)}"
+            )
+            reached = found["key"][found["operand"] | derived[np.searchsorted(firsts, found["key"], "right") - 1]]
+            front = np.setdiff1d(reached, keys)
+            if len(keys := np.union1d(keys, front)) > _MOST:
+                raise Unsound
+        self.keys, self._bounds = keys, np.searchsorted(keys, [*firsts, np.inf])
+        self._links = _fetch(
+            database,
+            f"SELECT key, symbol, input FROM _links WHERE {_among('key', keys)} AND symbol IN {operands}"
+            " ORDER BY key, symbol, term",
+        )
+        self._symbols = {row["name"]: row["symbol"] for row in database.rows("FROM _symbols WHERE operand")}
+        known = np.union1d(keys, self._links["input"])
+        nodes = _fetch(
+            database,
+            f"SELECT key, coalesce(value, 'nan') AS value FROM _nodes WHERE {_among('key', known)} ORDER BY key",
+        )
+        self.known, self.before = nodes["key"], nodes["value"]
+        self._decisive = _fetch(database, f"SELECT key, first_affected FROM _decisive WHERE {_among('key', keys)}")
+
+    def compute(self, inputs: Mapping[int, float]) -> tuple[np.ndarray, int]:
+        """New values of `known`, NaN where they cannot be told; and the first key that a choice may have changed."""
+        values = self.before.copy()
+        values[np.searchsorted(self.known, list(inputs))] = list(inputs.values())
+        for number in np.flatnonzero(np.diff(self._bounds)).tolist():
+            step, keys = self._steps[number], self.keys[self._bounds[number] : self._bounds[number + 1]]
+            if len(keys := keys[~np.isin(keys, list(inputs))]):
+                values[np.searchsorted(self.known, keys)] = self._step(step, keys, values)
+        at = np.searchsorted(self.known, self._decisive["key"])
+        return values, int(self._decisive["first_affected"][values[at] != self.before[at]].min(initial=2**31 - 1))
+
+    def _step(self, step: dict, keys: np.ndarray, values: np.ndarray) -> np.ndarray:
+        expression = parse(step["formula"])
+        if not expression.symbols:
+            return np.full(len(keys), np.nan)
+        span = slice(*np.searchsorted(self._links["key"], [keys[0], keys[-1] + 1]))
+        links = {name: cells[span][np.isin(self._links["key"][span], keys)] for name, cells in self._links.items()}
+        chosen = {symbol: links["symbol"] == self._symbols[symbol] for symbol in expression.symbols}
+        read = {symbol: values[np.searchsorted(self.known, links["input"][own])] for symbol, own in chosen.items()}
+        unknown, result = np.isnan(list(read.values())).any(axis=0), expression(read)
+        if expression.aggregate:
+            starts = np.searchsorted(links["key"][chosen[expression.symbols[0]]], keys)
+            unknown, result = (
+                np.logical_or.reduceat(unknown, starts),
+                AGGREGATES[expression.aggregate].reduceat(result, starts),
+            )
+        possible = np.isfinite(result) & (result >= step["low"] - _SLACK) & (result <= step["high"] + _SLACK)
+        if not (possible | unknown).all():  # a run refuses this, and says why
+            raise Unsound
+        return np.where(unknown, np.nan, result)
+
+
+def _among(column: str, keys: np.ndarray) -> str:
+    return f"{column} BETWEEN {keys.min()} AND {keys.max()} AND {column} IN {listed(keys.tolist())}"
+
+
+def _fetch(database: Database, sql: str) -> dict[str, np.ndarray]:
+    return database.connection.sql(sql).fetchnumpy()

@@ -1,0 +1,74 @@
+"""what-if and solve."""
+
+from argparse import Namespace
+from dataclasses import asdict
+
+from pipeline.audit.what_if import Change, WhatIf
+from pipeline.commands.terminal import print_json, say, shortened, table
+from pipeline.errors import refusal
+from pipeline.provenance import ids
+from pipeline.store.database import Database
+
+_SHOWN = 40
+
+
+def _pair(text: str) -> tuple[str, str]:
+    quantity_id, equals, value = text.rpartition("=")
+    if not (quantity_id and equals):
+        raise refusal(f"{text!r} is not of the form ID=VALUE", "As in: sites/tpgpp/bund_height_m=4")
+    return quantity_id.strip(), value
+
+
+def what_if(options: Namespace) -> None:
+    edits = dict(map(_pair, options.changes))
+    if len(edits) < len(options.changes):
+        raise refusal("An input is given two values", "Give each once.")
+    with Database(options.db) as database:
+        answer = WhatIf(database).ask(edits, options.show, options.rerun)
+    if options.json:
+        return print_json(asdict(answer))
+    rows = [
+        {"result": x.quantity_id, "before": x.before, "after": x.after, "change": _change(x), "unit": x.unit}
+        for x in answer.results
+    ]
+    say(
+        *shortened(table(rows, 4, "not assessed"), _SHOWN + 2, "--json has them all")
+        or ["No headline result moves. --show names others."]
+    )
+    if answer.warnings:
+        say(
+            "",
+            "The change brings these warnings:",
+            *shortened([f"  {text}" for text in answer.warnings], 10, "--json has them all"),
+        )
+    if any(change.quantity_id.startswith("compliance/") for change in answer.results):
+        say("", "The risk covers only what was assessed: see not_assessed in the table compliance.")
+    return (
+        say("", "The stored formulas gave this. --rerun also looks for new warnings.")
+        if answer.path == "quick"
+        else None
+    )
+
+
+def _change(change: Change) -> str:
+    if change.before and change.after is not None:
+        percent = 100 * (change.after - change.before) / abs(change.before)
+        return f"{'+' * (percent > 0)}{ids.show(percent, 3)}%" if change.moved else "none"
+    return ""
+
+
+def solve(options: Namespace) -> int:
+    from pipeline.audit import solve as solver
+
+    ends = [end for text in options.between or () for end in (text.split(",") if len(options.between) == 1 else [text])]
+    if options.between and len(ends) != 2:
+        raise refusal("--between takes two values", "As in: --between 1 10")
+    with Database(options.db) as database:
+        found = solver.solve(
+            WhatIf(database), options.input, *_pair(options.target), (ends[0], ends[1]) if ends else None
+        )
+    if options.json:
+        print_json(asdict(found))
+    else:
+        say(found.message, *(f"Warning: {text}" for text in found.warnings))
+    return found.status != "solved"
