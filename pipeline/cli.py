@@ -58,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     own.add_argument("folder", type=Path, metavar="DIR")
 
     run = command("run", "running", "compute a study and publish its database")
-    ui = command("ui", "running", "open a study in the Dagster UI on 127.0.0.1", json=False)
+    ui = command("ui", "ui", "open a study in the Dagster UI on 127.0.0.1", json=False)
     ui.add_argument("--port", type=_count, default=3000, help="default: 3000")
     for own in (run, ui):
         own.add_argument("study", type=Path, nargs="?", default=Path("data"), metavar="STUDY", help="default: data")
