@@ -26,7 +26,7 @@ class Cells:
 
     def read(self, read: Callable[[str], Any], dtype: Any = float) -> pd.Series:
         """`read` raises ValueError with a message and a cure for a text that it refuses."""
-        codes, distinct = pd.factorize(self.texts)
+        codes, distinct = self.texts.array.factorize()
         blank = np.nan if dtype is float else ""
         values, faults = [], {}
         for code, text in enumerate(distinct.tolist()):
@@ -35,9 +35,9 @@ class Cells:
             except ValueError as error:
                 values.append(blank)
                 faults[code] = error.args
-        for row in np.flatnonzero(np.isin(codes, list(faults)))[:_REPORTED_PER_COLUMN]:
+        for row in np.flatnonzero(np.isin(codes, list(faults)))[:_REPORTED_PER_COLUMN] if faults else ():
             self.grid.problems.append(self._problem(row, *faults[codes[row]]))
-        return pd.Series(values, dtype=dtype).take(codes).reset_index(drop=True)
+        return pd.Series(pd.Series(values, dtype=dtype).values.take(codes), dtype=dtype, copy=False)
 
     def problems(self, rows: Any, message: str, cure: str) -> list[Problem]:
         return [self._problem(row, message, cure) for row in np.flatnonzero(rows)[:_REPORTED_PER_COLUMN]]
@@ -47,7 +47,7 @@ class Cells:
 
     def once(self, rows: Any, message: str, cure: str = "") -> list[Problem]:
         """One finding for all the `rows`, placed at the first. None if there are no such rows."""
-        found = np.flatnonzero(rows)
+        found = np.flatnonzero(np.asarray(rows))
         if len(found) > 1:
             message += f" (the first of {len(found):,} such cells)"
         return [self._problem(row, message, cure) for row in found[:1]]
@@ -61,8 +61,6 @@ class Cells:
     def spreadsheet_errors(self) -> tuple[pd.Series, list[Problem]]:
         """The rows that hold an error in place of a value, and the refusal of each."""
         rows = words.matching(self.texts, words.SPREADSHEET_ERROR)
-        if not rows.any():
-            return rows, []
         pending = self.texts == words.UNCALCULATED
         cure = "Open the workbook in Excel, press Ctrl+Alt+F9 and save."
         found = self.problems(pending, "stands for a formula that was saved without its result", cure)

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipeline.errors import Problem, suggestion
 from pipeline.files import dates, numbers, units, words, years
@@ -19,6 +21,7 @@ from pipeline.files.headers import Column, letters
 from pipeline.files.measures import Measures, measures
 from pipeline.files.settings import FileSettings
 from pipeline.files.spec import NUMERIC, Field, TableSpec
+from pipeline.files.texts import repeated
 from pipeline.provenance.condition import snake
 from pipeline.provenance.ids import FRACTION
 
@@ -35,23 +38,25 @@ class Converter:
         self.cells = {name: self._without_errors(name, column) for name, column in columns.items()}
         self.measures = {n: measures(self.cells[n], c.field) for n, c in columns.items() if c.field.kind in NUMERIC}
 
-    def frame(self, spec: TableSpec) -> pd.DataFrame:
-        grid = self.grid
-        data: dict[str, Any] = {"source_file": grid.file, "source_sheet": grid.sheet}
-        data["source_line"] = pd.Series(grid.lines, dtype="int64")
+    def arrays(self, spec: TableSpec) -> dict[str, Any]:
+        """The frame's columns, as NumPy's or pandas' arrays."""
+        grid, rows = self.grid, len(self.grid.lines)
+        data: dict[str, Any] = {"source_file": repeated(grid.file, rows), "source_sheet": repeated(grid.sheet, rows)}
+        data["source_line"] = lines = pd.Series(np.array(grid.lines, np.int64))
         for name in self.settings.values:
             if snake(name) not in self.columns:
                 cure = suggestion(name, self.columns) + "Use our name for the column."
                 grid.problems.append(grid.problem("has values in study.toml, but is not there", cure, None, name))
         for name, column in self.columns.items():
             data |= self._typed(name, column)
-            data |= {f"{name}:header": grid.header[column.position], f"{name}:position": column.position}
+            data[f"{name}:header"] = repeated(grid.header[column.position], rows)
+            data[f"{name}:position"] = np.full(rows, float(column.position))
         if self.settings.id_from_line:
-            data[spec.keys[0]] = f"{PurePosixPath(grid.file).stem}_" + data["source_line"].astype("str")
+            data[spec.keys[0]] = f"{PurePosixPath(grid.file).stem}_" + lines.astype("str")
         if self.settings.source:
-            own = data.get("source", pd.Series("", data["source_line"].index))
+            own = data.get("source", pd.Series("", lines.index))
             data["source"] = own.where(own != "", self.settings.source)
-        return pd.DataFrame(data)
+        return {name: cells.values if isinstance(cells, pd.Series) else cells for name, cells in data.items()}
 
     def _translated(self, name: str, position: int) -> pd.Series:
         """The column with the file's null words blanked, and its values in our words."""
@@ -67,6 +72,8 @@ class Converter:
 
     def _without_errors(self, name: str, column: Column) -> Cells:
         cells = Cells(self.grid, column.position, self._translated(name, column.position))
+        if not words.may_hold_errors(cells.texts):
+            return cells
         rows, problems = cells.spreadsheet_errors()
         if not problems:
             return cells
@@ -170,6 +177,8 @@ class Converter:
 
     def _in_our_unit(self, name: str, column: Column, found: Measures, written: pd.Series) -> dict[str, Any]:
         ours = column.field.unit or units.suffix(name)[1]
+        if column.unit_position is None and found.unit is None and units.same(column.unit, ours):
+            return {f"{name}:written": np.full(len(written), np.nan), f"{name}:unit": repeated("", len(written))}
         stated = self._stated_units(column, found, written, ours)
         values, converted = written.copy(), pd.Series(False, written.index)
         for unit in stated[written.notna()].unique():
@@ -189,7 +198,8 @@ class Converter:
 
 def _marked(texts: pd.Series) -> list[str]:
     """The distinct texts that could show a decimal mark."""
-    return list(texts[texts.str.contains(r"[.,]")].unique().tolist())
+    cells = pa.array(texts.array)
+    return list(cells.filter(pc.match_substring_regex(cells, "[.,]")).unique().to_pylist())
 
 
 def _flag(text: str) -> float:

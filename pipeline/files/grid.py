@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from pipeline.errors import InputError, Problem
 from pipeline.files import limits
+from pipeline.files.texts import text_array
 
 #: Marks a cell that a workbook holds as a number, so that no decimal mark has to be inferred for it.
 TYPED = "\ue000"
@@ -49,7 +50,7 @@ class Grid:
         return Problem(message, cure, self.file, line, column, value.lstrip(TYPED), self.sheet)
 
     def row(self, row: int) -> list[str]:
-        return [column.iloc[row] for column in self.columns]
+        return [column.array[row] for column in self.columns]
 
     def drop(self, rows: list[int]) -> None:
         kept = np.ones(len(self.lines), bool)
@@ -86,7 +87,7 @@ class Grid:
                 if b"_x00" in texts.buffers()[2].to_pybytes():
                     texts = pa.array(map(_unescaped, cells), pa.string())
                 chunk.append(pc.utf8_trim(texts, _PADDING))
-        self.columns = [pa.chunked_array(chunk, pa.string()).to_pandas().astype("str") for chunk in chunks]
+        self.columns = [pd.Series(text_array(pa.chunked_array(chunk, pa.string())), copy=False) for chunk in chunks]
         return self
 
     def _body(self, rows: Iterator[Row]) -> Iterator[Sequence[str]]:

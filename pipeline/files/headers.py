@@ -32,6 +32,7 @@ def letters(text: str) -> str:
     return snake(text).replace("_", "")
 
 
+@lru_cache(maxsize=4096)
 def _split_unit(header: str) -> tuple[str, str]:
     """'Bund Height (ft)' and 'bund_height_ft' both give the stem and 'ft'."""
     if bracketed := re.fullmatch(r"(.+?)[(\[]([^()\[\]]+)[)\]]", header, re.DOTALL):
@@ -49,11 +50,14 @@ class Headers:
         self._whole = {letters(field.name): field for field in own}
         self._stems = {letters(units.suffix(f.name)[0]): f for f in own if f.kind in NUMERIC}
         self._mapped = {letters(mapping.column) for mapping in settings.columns.values()}
+        #: A header that matches begins with one of these, which most cells of data do not.
+        self._starts = (*self._whole, *self._stems)
 
     def score(self, cells: Sequence[str]) -> int:
-        named = {letters(cell) for cell in cells if len(cell) < 200}
-        ours = {match[0].name for cell in cells if len(cell) < 200 and (match := self._match(cell.strip()))}
-        return len(ours) + len(named & self._mapped)
+        named = {cell: letters(cell) for cell in cells if len(cell) < 200}
+        likely = (cell.strip() for cell, name in named.items() if name.startswith(self._starts))
+        ours = {match[0].name for match in map(self._match, likely) if match}
+        return len(ours) + len(self._mapped.intersection(named.values()))
 
     def _match(self, header: str) -> tuple[Field, str] | None:
         stem, unit = _split_unit(header)

@@ -10,6 +10,7 @@ from pipeline.files import units, words
 from pipeline.files.grid import Grid
 from pipeline.files.headers import Column, letters
 from pipeline.files.spec import NUMERIC
+from pipeline.files.texts import TEXT
 
 _NOTE = re.compile(
     r"(?:(?:foot)?notes?|n\.?b\.?|sources?|remarks?|comments?|key|legend|hinweis|anmerkung|quelle|nota|fuente) ?\d* ?:"
@@ -100,7 +101,10 @@ def refuse_ragged_rows(grid: Grid) -> None:
 
 
 def warn_of_errors_in_header(grid: Grid) -> None:
-    for position in np.flatnonzero(words.matching(pd.Series(grid.header, dtype="str"), words.SPREADSHEET_ERROR)):
+    header = pd.Series(grid.header, dtype=TEXT)
+    if not words.may_hold_errors(header):
+        return
+    for position in np.flatnonzero(words.matching(header, words.SPREADSHEET_ERROR)):
         message = "has a spreadsheet error for its name, so it may be a column that is meant to be read"
         cure = "Type the column's name."
         grid.warnings.append(grid.problem(message, cure, grid.header_line, grid.header[position]))

@@ -42,9 +42,10 @@ class Measures:
 def measures(cells: Cells, field: Field) -> Measures:
     if field.kind not in ("number", "integer"):
         return Measures(cells)
-    rows = ~words.matching(cells.texts, TYPED + r".*|(?:-?[.,]?[0-9][0-9.,]*%?)?")
-    if not rows.any():
+    plain = words.matching(cells.texts, TYPED + r".*|(?:-?[.,]?[0-9][0-9.,]*%?)?")
+    if plain.to_numpy().all():
         return Measures(cells)
+    rows = ~plain
     cells = cells.without_no_value_words()
     others = cells.having(cells.texts.where(rows, ""))
     found = others.read(lambda text: _split(text, field), object)[rows].map(lambda parts: parts or ("", "", ""))

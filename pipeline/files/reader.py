@@ -1,9 +1,12 @@
 """One input table, read from its files."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipeline.errors import InputError, Problem, refusal
 from pipeline.files import layout, totals
@@ -12,12 +15,17 @@ from pipeline.files.delimited import read_delimited
 from pipeline.files.headers import Headers
 from pipeline.files.settings import FileSettings
 from pipeline.files.spec import Field, TableSpec
+from pipeline.files.texts import TEXT, repeated
 
 #: Begins the name of a file that comes with the program.
 BUILT_IN = "built-in/"
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 UNREADABLE_SUFFIXES = (".xlsb", ".txt")
 _REPORTED_PER_CHECK = 100
+_UNREAD = pd.DataFrame()
+
+#: Arrays of one length, by name.
+Columns = dict[str, Any]
 
 
 @dataclass
@@ -46,14 +54,30 @@ class InputTable:
 
     def detail(self, column: str, what: str) -> pd.Series:
         """What `convert` keeps beside a column, or missing values where it kept nothing."""
-        return self.frame.get(f"{column}:{what}", pd.Series(np.nan, self.frame.index))
+        name = f"{column}:{what}"
+        return self.frame[name] if name in self.frame else pd.Series(np.full(len(self), np.nan), self.frame.index)
 
     @property
     def built_in(self) -> pd.Series:
-        return self["source_file"].str.startswith(BUILT_IN)
+        found = pc.starts_with(pa.array(self["source_file"].array, pa.large_string()), BUILT_IN)
+        return pd.Series(found.to_numpy(zero_copy_only=False), self.frame.index, bool)
 
-    def keep(self, rows: pd.Series) -> None:
-        self.frame = self.frame[rows].reset_index(drop=True)
+    def copy(self) -> "InputTable":
+        """A table that can be changed in any way without changing this one."""
+        return replace(
+            self,
+            frame=self.frame.copy(),
+            fields=dict(self.fields),
+            problems=list(self.problems),
+            warnings=list(self.warnings),
+            notes=list(self.notes),
+            if_read={column: list(faults) for column, faults in self.if_read.items()},
+            files=list(self.files),
+        )
+
+    def keep(self, rows: Any) -> None:
+        if not np.asarray(rows).all():
+            self.frame = self.frame[rows].reset_index(drop=True)
 
     def problem(self, row: int, column: str, message: str, cure: str) -> Problem:
         cells = self.frame.iloc[row].dropna()
@@ -71,33 +95,58 @@ class InputTable:
 def read_table(
     spec: TableSpec, parts: list[tuple[str, bytes, FileSettings]], extra: dict[str, Field] | None = None
 ) -> InputTable:
-    empty = pd.DataFrame({"source_file": [], "source_sheet": [], "source_line": []})
-    frames = [empty.astype({"source_file": "str", "source_sheet": "str", "source_line": "int64"})]
-    table = InputTable(spec, frames[0], {field.name: field for field in spec.fields})
+    table = InputTable(spec, _UNREAD, {field.name: field for field in spec.fields})
+    files = []
     for name, content, settings in parts:
         table.files.append(name)
         try:
-            frames.append(_read_file(table, name, content, Headers(spec, settings, extra or {})))
+            files.append(_read_file(table, name, content, Headers(spec, settings, extra or {})))
         except InputError as error:
             table.problems += error.problems
             table.whole = False
-    frame = pd.concat(frames, ignore_index=True)
-    filled = {}
-    for column in table.fields.values():
-        cells = frame.get(column.name, pd.Series(np.nan, frame.index))
-        if column.is_text:
-            cells = cells.astype("str").fillna("")
-        filled[column.name] = cells.replace("", column.blank) if column.blank else cells
-        if column.kind == "number_or_name":
-            names = frame.get(f"{column.name}_name", pd.Series("", frame.index, "str"))
-            filled[f"{column.name}_name"] = names.fillna("")
-    filled |= {name: frame[name].fillna("") for name in frame if name.endswith(":bound")}
-    frame = pd.concat([pd.DataFrame(filled), frame.drop(columns=list(filled), errors="ignore")], axis=1)
-    table.frame = frame.sort_values(list(spec.keys), kind="stable", ignore_index=True)
+    columns = _filled(_joined(files), table.fields)
+    keys = pa.table({key: pa.array(columns[key], from_pandas=True) for key in spec.keys})
+    order = pc.sort_indices(keys, [(key, "ascending") for key in spec.keys]).to_numpy().astype(np.intp)
+    if (order[1:] < order[:-1]).any():
+        columns = {name: cells.take(order) for name, cells in columns.items()}
+    table.frame = pd.DataFrame(columns)
     return table
 
 
-def _read_file(table: InputTable, name: str, content: bytes, headers: Headers) -> pd.DataFrame:
+def _joined(files: list[Columns]) -> Columns:
+    if not files:
+        return {"source_file": repeated("", 0), "source_sheet": repeated("", 0), "source_line": np.empty(0, np.int64)}
+    if len(files) == 1:
+        return files[0]
+    frame = pd.concat([pd.DataFrame(columns, copy=False) for columns in files], ignore_index=True)
+    return {name: cells.values for name, cells in frame.items()}
+
+
+def _filled(read: Columns, fields: dict[str, Field]) -> Columns:
+    """Every field, blank where a file lacks it, and then what is kept beside the fields."""
+    rows = len(read["source_line"])
+
+    def texts(name: str, blank: str = "") -> Any:
+        if name not in read:
+            return repeated(blank, rows)
+        cells = pd.array(read[name], TEXT, copy=False).fillna("")
+        if blank:
+            cells[cells == ""] = blank
+        return cells
+
+    filled = {}
+    for name, own in fields.items():
+        if own.is_text:
+            filled[name] = texts(name, own.blank)
+        else:
+            filled[name] = read[name] if name in read else np.full(rows, np.nan)
+        if own.kind == "number_or_name":
+            filled[f"{name}_name"] = texts(f"{name}_name")
+    filled |= {name: texts(name) for name in read if name.endswith(":bound")}
+    return filled | {name: cells for name, cells in read.items() if name not in filled}
+
+
+def _read_file(table: InputTable, name: str, content: bytes, headers: Headers) -> Columns:
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) or name.lower().endswith((".xlsx", ".xlsm", ".ods")):
         from pipeline.files.workbook import read_workbook
 
@@ -112,7 +161,7 @@ def _read_file(table: InputTable, name: str, content: bytes, headers: Headers) -
     layout.refuse_ragged_rows(grid)
     table.whole &= not grid.problems
     converter = Converter(grid, columns, headers.settings)
-    frame = converter.frame(table.spec)
+    arrays = converter.arrays(table.spec)
     for column_name, problems in converter.errors_in_text.items():
         faults = grid.problems if column_name in headers.extra else table.if_read.setdefault(column_name, [])
         faults += problems
@@ -124,4 +173,4 @@ def _read_file(table: InputTable, name: str, content: bytes, headers: Headers) -
     table.problems += grid.problems
     table.warnings += grid.warnings
     table.notes += grid.notes
-    return frame
+    return arrays

@@ -30,7 +30,7 @@ def pass_over_totals(grid: Grid, columns: dict[str, Column], spec: TableSpec) ->
         labelled |= words.matching(grid.columns[position], _LOOSE_LABEL).to_numpy()
     if key and key.field.needs == "cell" and not grid.columns[key.position].iloc[-1]:
         labelled[-1] = True
-    if key:  # a row with an id of its own is data, whatever its other cells say
+    if key and labelled.any():  # a row with an id of its own is data, whatever its other cells say
         ids = grid.columns[key.position][labelled]
         labelled[labelled] = words.matching(ids, "|" + _LOOSE_LABEL).to_numpy()
     if not labelled.any():

@@ -24,8 +24,13 @@ ABOUT = r"(?:~|≈|circa|ca\.?|c\.?|about|around|approximately|approx\.?|est\.?)
 
 def matching(texts: pd.Series, pattern: str) -> pd.Series:
     """Whether each whole text matches, in any case. The pattern is in RE2's syntax."""
-    found = pc.match_substring_regex(pa.array(texts), f"(?i)^(?:{pattern})$")
+    found = pc.match_substring_regex(pa.array(texts.array), f"(?i)^(?:{pattern})$")
     return pd.Series(found.to_numpy(zero_copy_only=False), texts.index, bool)
+
+
+def may_hold_errors(texts: pd.Series) -> bool:
+    """A rough test for SPREADSHEET_ERROR, which takes longer to compile than most columns take to match."""
+    return bool(pc.any(pc.match_substring_regex(pa.array(texts.array), r"^#|: ?5..$")).as_py())
 
 
 def parts(texts: pd.Series, pattern: str) -> dict[str, pd.Series]:

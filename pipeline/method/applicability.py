@@ -108,36 +108,43 @@ def _verdict_rows(model: Model, rulings: Rulings) -> Table:
     rules, classes, groups = rulings.outcomes.shape
     patterns = rulings.outcomes.reshape(rules, classes * groups).T
     pattern_of, first = combinations(pd.DataFrame(patterns))
-    words = pd.DataFrame([_in_words(model, patterns[i]) for i in first], columns=["rules", "undecided", "reason"])
+    rule_ids, reasons = (
+        study["rules"][name].to_numpy()[[rule.row for rule in study.rules]] for name in ("rule_id", "reason")
+    )
+    words = pd.DataFrame(
+        [_in_words(rule_ids, reasons, patterns[i]) for i in first], columns=["rules", "undecided", "reason"]
+    )
     own = pattern_of[rulings.class_of[ruled["_sites"]] * groups + ruled["_incident_groups"]]
     ruled = ruled.assign(**{column: pd.Categorical(texts).take(own) for column, texts in words.items()})
-    judged = model.rows("judgements").drop(columns="incident_id")
-    judged["_incidents"] = pd.Index(study["incidents"]["incident_id"]).get_indexer(study["judgements"]["incident_id"])
-    judged["_incident_groups"] = rulings.group_of[judged["_incidents"]]
-    overruled = ruled.take(judged["_sites"] * groups + judged["_incident_groups"])
-    judged = judged.assign(
-        incident_group="only_" + study["judgements"]["incident_id"],
-        rules=overruled["rules"].array,
-        undecided=overruled["undecided"].array,
-        reason="Judgement: " + study["judgements"]["reason"],
-    )
-    frame = pd.concat([ruled, judged]) if len(judged) else ruled
+    frame = pd.concat([ruled, _judged_rows(model, rulings, ruled)]) if len(study["judgements"]) else ruled
     table = model.made("verdicts", frame)
     for column in ("year", "failure_mode"):
         table.details[column] = partial(_of_first_incident, study["incidents"][column], table.frame["_incidents"])
     return table
 
 
+def _judged_rows(model: Model, rulings: Rulings, ruled: pd.DataFrame) -> pd.DataFrame:
+    study = model.study
+    judged = model.rows("judgements").drop(columns="incident_id")
+    judged["_incidents"] = pd.Index(study["incidents"]["incident_id"]).get_indexer(study["judgements"]["incident_id"])
+    judged["_incident_groups"] = rulings.group_of[judged["_incidents"]]
+    overruled = ruled.take(judged["_sites"] * len(rulings.first_incident) + judged["_incident_groups"])
+    return judged.assign(
+        incident_group="only_" + study["judgements"]["incident_id"],
+        rules=overruled["rules"].array,
+        undecided=overruled["undecided"].array,
+        reason="Judgement: " + study["judgements"]["reason"],
+    )
+
+
 def _of_first_incident(cells: pd.Series, incidents: pd.Series) -> pd.Series:
     return pd.Series(pd.Categorical(cells).take(incidents.to_numpy()))
 
 
-def _in_words(model: Model, outcomes: np.ndarray) -> tuple[str, str, str]:
+def _in_words(rule_ids: np.ndarray, reasons: np.ndarray, outcomes: np.ndarray) -> tuple[str, str, str]:
     """The rules that match, those left undecided, and the reason."""
-    rules = model.study["rules"].frame.take([rule.row for rule in model.study.rules])
-    matched, undecided = rules[outcomes == YES], rules[outcomes == UNDECIDED]
-    reason = ". ".join(matched["reason"].str.rstrip(".")) or "No rule matches"
-    return ", ".join(matched["rule_id"]), ", ".join(undecided["rule_id"]), reason
+    reason = ". ".join(text.rstrip(".") for text in reasons[outcomes == YES]) or "No rule matches"
+    return ", ".join(rule_ids[outcomes == YES]), ", ".join(rule_ids[outcomes == UNDECIDED]), reason
 
 
 def _evidence(model: Model, rulings: Rulings, chosen: Mask) -> tuple[Evidence, Keys, Keys]:

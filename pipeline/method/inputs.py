@@ -1,6 +1,8 @@
 """The study's cells as quantities: the leaves of every derivation."""
 
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from pipeline.errors import InputError
 from pipeline.files import units
 from pipeline.files.reader import InputTable
 from pipeline.files.spec import Field
+from pipeline.files.texts import repeated
 from pipeline.method.model import Model
 from pipeline.method.notes import DEFAULTS
 from pipeline.provenance import ids
@@ -21,6 +24,9 @@ from pipeline.provenance.table import Table
 from pipeline.study.crosschecks import assumed_columns
 from pipeline.study.rules import SIDES
 from pipeline.study.wording import listed
+
+_BASES = pa.array(["sourced", "assumed", "default"], pa.large_string())
+_SOURCED, _ASSUMED, _DEFAULT = range(3)
 
 
 def read_inputs(model: Model) -> None:
@@ -47,7 +53,7 @@ def read_inputs(model: Model) -> None:
                 cells.add(field)
         model.note("warning", [str(problem) for problem in source.warnings])
         model.note("info", [str(problem) for problem in source.notes])
-        if name not in ("parameters", "trees", "branches") and source.built_in.any():
+        if name not in ("parameters", "trees", "branches") and len(source) and source.built_in.any():
             built_in.append(name.replace("_", " "))
     if built_in:
         message = f"The built-in {listed(built_in, 20)} apply, as the study gives none in their place."
@@ -56,40 +62,53 @@ def read_inputs(model: Model) -> None:
 
 
 def _frame(model: Model, source: InputTable) -> pd.DataFrame:
-    frame = source.frame[list(source.spec.keys)]
+    columns: dict[str, Any] = {}
     for key in source.spec.keys:
         if source.fields[key].kind in ("year", "integer"):
-            frame[key] = frame[key].astype("int32")
+            columns[key] = source[key].astype("int32").array
         elif source.fields[key].is_text:
-            frame[key] = frame[key].astype("category")
-    if "site_id" in frame and source.spec.name != "sites":
-        sites = model["sites"].frame["site_id"]
-        frame["_sites"] = sites.cat.categories.get_indexer(source["site_id"]).astype(np.int32)
+            columns[key] = pd.Categorical(source[key].array)
+        else:
+            columns[key] = source[key].array
+    if "site_id" in columns and source.spec.name != "sites":
+        sites, own = model["sites"].frame["site_id"].array, columns["site_id"]
+        columns["_sites"] = sites.categories.get_indexer(own.categories).astype(np.int32)[own.codes]
         if source.fields["site_id"].needs:
-            frame["site_id"] = sites.array.take(frame["_sites"])
-    return frame
+            columns["site_id"] = sites.take(columns["_sites"])
+    return pd.DataFrame(columns)
 
 
 class _Cells:
     def __init__(self, model: Model, table: Table, source: InputTable) -> None:
         self.model, self.table, self.source = model, table, source
-        blank = pd.Series("", source.frame.index, "str")
-        citation, self.assumed, reason = (
-            source[name] if source.spec.field(name) else blank for name in ("source", "assumed", "reason")
-        )
+        self._described: dict[str, pa.Table] = {}
+
+    @cached_property
+    def _places(self) -> dict[str, pa.Array]:
+        """What the cells of a row have in common."""
+        source = self.source
+        blank = pd.Series(repeated("", len(source)))
+        citation, reason = (source[name] if source.spec.field(name) else blank for name in ("source", "reason"))
         if source.spec.field("document"):
             citation = source["document"] + " " + source["place"]
-        admitted = citation.str.lower().str.startswith("assum")
-        unfounded = (citation == "") | admitted
-        basis = (
-            pd.Series("sourced", blank.index, "str")
-            .mask(unfounded, "assumed")
-            .mask(source.built_in & ~admitted, "default")
+        admitted = citation.str.lower().str.startswith("assum").to_numpy()
+        basis = np.select(
+            [admitted, source.built_in.to_numpy(), citation.array == ""], [_ASSUMED, _DEFAULT, _ASSUMED], _SOURCED
         )
-        texts = {"file": source["source_file"], "sheet": source["source_sheet"], "basis": basis}
-        self.places = {name: _text(cells) for name, cells in (texts | {"source": citation, "reason": reason}).items()}
-        self.places["line"] = pa.array(source["source_line"])
-        self._described: dict[str, pa.Table] = {}
+        return {
+            "file": _text(source["source_file"]),
+            "sheet": _text(source["source_sheet"]),
+            "basis": _BASES.take(basis),
+            "source": _text(citation),
+            "reason": _text(reason),
+            "line": pa.array(source["source_line"].to_numpy()),
+        }
+
+    @cached_property
+    def _assumed(self) -> dict[str, set[str]]:
+        """The columns that each distinct text in the column `assumed` names."""
+        texts = self.source["assumed"].unique() if self.source.spec.field("assumed") else ()
+        return {text: assumed_columns(text) for text in texts}
 
     def add_records(self) -> None:
         """One quantity, worth 1, that stands for each row as a whole."""
@@ -103,18 +122,24 @@ class _Cells:
         self.table.cells[name] = keys = nothing(len(self.table))
         formula = Formula(self.table.name, name, "", field.unit, field.meaning, "", field.low, field.high)
         self.table.formulas.append(formula)
+        if not len(source):
+            return
         if field.is_text:
-            rows = np.flatnonzero(source[name] != "")
+            rows = np.flatnonzero(source[name].array != "")
             texts = source.detail(name, "text") if field.kind == "date" else source[name]
             keys[rows] = self._leaves(formula, rows, name, texts, np.nan)
             return
-        texts, values = source.detail(name, "text"), source[name].to_numpy(float)
-        written = source.detail(name, "written").to_numpy(float)
+        values = source[name].to_numpy(float)
         given = ~np.isnan(values)
         if field.kind == "number_or_name":
             given |= (source[f"{name}_name"] != "").to_numpy()
+        if not given.any():
+            return
+        texts, written = source.detail(name, "text"), source.detail(name, "written").to_numpy(float)
         for like, chosen in self._kinds(formula, given & np.isnan(written)):
             keys[chosen] = self._leaves(like, chosen, name, texts, values[chosen])
+        if np.isnan(written).all():
+            return
         stated = source.detail(name, "unit")
         for unit in sorted(stated[~np.isnan(written)].unique()):
             rows = np.flatnonzero(stated == unit)
@@ -129,9 +154,9 @@ class _Cells:
         """The column's rows, split where they differ in unit and meaning."""
         rows = np.flatnonzero(given)
         if formula.table == "parameters":
-            catalogue = self.model.study.catalogue
-            names = self.source["name"].iloc[rows]
-            return [(replace(formula, **catalogue.loc[name]), rows[names == name]) for name in names.unique()]
+            catalogue = self.model.study.catalogue.to_dict("index")
+            codes, names = self.source["name"].array.take(rows).factorize()
+            return [(replace(formula, **catalogue[name]), rows[codes == code]) for code, name in enumerate(names)]
         if formula.table == "adopted":
             columns = self.source["quantity_id"].iloc[rows].str.replace("/.*/", "/", regex=True)
             return [(formula, rows[columns == column]) for column in columns.unique()]
@@ -142,14 +167,18 @@ class _Cells:
         if len(rows):
             if column not in self._described:
                 self._described = {column: self._describe(column, texts)}
-            self.model.cells.append(self._described[column].take(rows).append_column("key", pa.array(keys)))
+            cells = self._described[column]
+            cells = cells if len(rows) == len(cells) else cells.take(rows)
+            self.model.cells.append(cells.append_column("key", pa.array(keys)))
         return keys
 
     def _describe(self, column: str, texts: pd.Series) -> pa.Table:
-        cells = {**self.places, "text": _text(texts), "column": _text(self.source.detail(column, "header"))}
-        cells["position"] = pa.array(np.nan_to_num(self.source.detail(column, "position")).astype(np.int32) + 1)
-        if marking := [text for text in self.assumed.unique() if column in assumed_columns(text)]:
-            marked = pa.array(self.assumed.isin(marking))
+        cells = {**self._places, "text": _text(texts), "column": _text(self.source.detail(column, "header"))}
+        cells["position"] = pa.array(
+            np.nan_to_num(self.source.detail(column, "position").to_numpy()).astype(np.int32) + 1
+        )
+        if marking := [text for text, columns in self._assumed.items() if column in columns]:
+            marked = pa.array(self.source["assumed"].isin(marking))
             cells |= {name: pc.if_else(marked, "assumed", cells[name]) for name in ("basis", "source")}
         return pa.table(cells)
 

@@ -33,8 +33,9 @@ class Rulings:
 
 def in_window(study: Study, estimate: int) -> Mask:
     """Which incidents count for a row of the estimates. One without a year does."""
-    years, span = study["incidents"]["year"], study["estimates"].frame.iloc[estimate]
-    return ~((years < span["from_year"]) | (years > span["to_year"])).to_numpy()
+    years = study["incidents"]["year"].to_numpy()
+    first, last = (study["estimates"][name].to_numpy()[estimate] for name in ("from_year", "to_year"))
+    return np.asarray(~((years < first) | (years > last)))
 
 
 def decide(study: Study) -> Rulings:

@@ -7,6 +7,7 @@ tree, with file access switched off. Text is compared after `fold`.
 from collections.abc import Iterator, Mapping, Set
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import duckdb
 import numpy as np
@@ -79,7 +80,11 @@ class Condition:
                     text.set("this", snake(text.name) or text.name)
         return replace(self, tree=tree)
 
-    @property
+    @cached_property
+    def sql(self) -> str:
+        return _sql(self.tree)
+
+    @cached_property
     def columns(self) -> list[ColumnName]:
         return sorted({name_of(column) for column in self.tree.find_all(exp.Column)})
 
@@ -161,11 +166,17 @@ def _compare_dates(test: exp.Expr, known: Kinds) -> None:
             raise ExpressionError(f"compares a date with {other}, which is not one: write a date as '2010-01-31'")
 
 
+@cache
+def _database() -> duckdb.DuckDBPyConnection:
+    """It stays empty: the tables that a cursor registers are that cursor's alone."""
+    return duckdb.connect(config={"enable_external_access": False, "autoload_known_extensions": False})
+
+
 class Decider:
     """Decides conditions over two frames."""
 
     def __init__(self, frames: Mapping[str, pd.DataFrame]) -> None:
-        self._db = duckdb.connect(config={"enable_external_access": False, "autoload_known_extensions": False})
+        self._db = _database().cursor()
         self._tables = {side: _folded(frame) for side, frame in frames.items()}
 
     def parts(self, condition: Condition, side: str) -> list[pd.Series]:
@@ -186,13 +197,15 @@ class Decider:
         tree = condition.tree.unnest()
         own = [_sql(term) for term in (tree.flatten() if isinstance(tree, exp.And) else [tree])
                if _sides(term) == {side}]  # fmt: skip
+        if not own:
+            return np.ones(len(rows), bool)
         test = f"({' AND '.join([*own, 'TRUE'])}) IS NOT FALSE"
         return self._select(test, {side: self._tables[side].take(rows)}).to_numpy(bool)
 
     def decide(self, condition: Condition, rows: Mapping[str, Keys]) -> NDArray[np.int8]:
         """YES, NO or UNDECIDED for every pair, with a row for each of the first side's `rows`."""
         tables = {side: self._tables[side].take(chosen) for side, chosen in rows.items()}
-        verdicts = self._select(_sql(condition.tree), tables)
+        verdicts = self._select(condition.sql, tables)
         if verdicts.dtype != pd.ArrowDtype(pa.bool_()):
             raise ExpressionError("does not give true or false")
         codes = np.where(verdicts.isna(), UNDECIDED, verdicts.fillna(False).to_numpy(bool))

@@ -4,11 +4,14 @@ import re
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipeline.errors import Problem, suggestion
 from pipeline.files import units
 from pipeline.files.reader import InputTable
 from pipeline.files.spec import range_in_words
+from pipeline.provenance.names import combinations
 from pipeline.provenance.text import snake
 from pipeline.study import trees
 from pipeline.study.near_misses import check_near_misses
@@ -29,6 +32,8 @@ def cross_check(
     pairs: set[tuple[str, str]],
 ) -> None:
     for name, table in tables.items():
+        if not len(table):
+            continue
         for column, owner in (("site_id", "sites"), ("incident_id", "incidents")):
             if name != owner and table.spec.field(column) and tables[owner].whole:
                 check_references(table, column, tables[owner][column], f"among the {owner}")
@@ -50,9 +55,11 @@ def cross_check(
 
 
 def check_references(table: InputTable, column: str, known: pd.Series | list[str], what: str) -> None:
-    unknown = (table[column] != "") & (pd.Index(known, "str").unique().get_indexer(table[column]) < 0)
-    names = pd.Series(known, dtype="str")
-    for row in unknown.index[unknown][:30]:
+    if not len(table):
+        return
+    cells, names = table[column].array, pd.Series(known, dtype="str")
+    found = pc.is_in(pa.array(cells), pa.array(names.array)).to_numpy(zero_copy_only=False)
+    for row in np.flatnonzero(~found & (cells != ""))[:30].tolist():
         padded = names[names.str.lstrip("0") == table[column][row].lstrip("0")]
         if len(padded):
             cure = f"Did you mean {padded.iloc[0]!r}? Excel drops leading zeros unless the column is formatted as text."
@@ -62,19 +69,21 @@ def check_references(table: InputTable, column: str, known: pd.Series | list[str
 
 
 def _together(table: InputTable, first: str, second: str) -> None:
+    has = {name: ~pd.isna(table[name].to_numpy()) for name in (first, second)}
     for given, blank in ((first, second), (second, first)):
-        alone = table[given].notna() & table[blank].isna()
-        table.refuse(alone, blank, f"is blank although {given} is given", "Give both, or neither.")
+        table.refuse(has[given] & ~has[blank], blank, f"is blank although {given} is given", "Give both, or neither.")
 
 
 def sums_to_one(table: InputTable, shares: pd.Series, by: list[str], column: str, what: str) -> None:
     if not (len(table) and table.whole):
         return
-    groups = shares.groupby([table[key] for key in by] or np.zeros(len(table)))
-    totals = groups.transform("sum").where(groups.transform("count") == groups.transform("size"))
-    wrong = ((totals - 1).abs() > SHARE_TOLERANCE) & (groups.cumcount() == 0)
-    for row in wrong.index[wrong][:30]:
-        message = f"is one of {what} that sum to {totals[row]:g}"
+    keys = table.frame[by]
+    group, first = combinations(keys)
+    # A group with a blank share has no total, and a row whose number for a key is blank has no group.
+    shares = shares.mask(np.any([pd.isna(cells.array) for _, cells in keys.items()], axis=0)) if by else shares
+    totals = shares.groupby(group).sum(skipna=False).to_numpy()
+    for wrong in np.flatnonzero(np.abs(totals - 1) > SHARE_TOLERANCE)[:30]:
+        row, message = int(first[wrong]), f"is one of {what} that sum to {totals[wrong]:g}"
         table.problems.append(table.problem(row, column, message, "Make them sum to 1."))
 
 
@@ -203,15 +212,17 @@ def check_aircraft(tables: Tables) -> None:
     located = approaches["site_id"].isin(sites["site_id"][sites["latitude_deg"].notna()])
     cure = "Give distance_km and angle_deg, or give the site latitude_deg, longitude_deg and airport."
     approaches.refuse(by_coordinates & ~located, "distance_km", "is blank", cure)
-    corners = tables["runways"].frame.filter(regex=r"itude_deg$").notna().all(axis=1)
-    ends = runway_ends(tables)
-    usable = ends["row"].isin(corners.index[corners])
-    cure = "Name an le_ident or he_ident of the site's airport that has coordinates at both ends."
-    approaches.refuse(by_coordinates & located & ~usable, "runway", "is not a runway end in the runways", cure)
-    check_runways(tables, ends[by_coordinates & located & usable])
+    if (placed := by_coordinates & located).any():
+        corners = tables["runways"].frame.filter(regex=r"itude_deg$").notna().all(axis=1)
+        ends = runway_ends(tables)
+        usable = ends["row"].isin(corners.index[corners])
+        cure = "Name an le_ident or he_ident of the site's airport that has coordinates at both ends."
+        approaches.refuse(placed & ~usable, "runway", "is not a runway end in the runways", cure)
+        check_runways(tables, ends[placed & usable])
     flown = sites["site_id"].isin(approaches["site_id"]) & sites["traffic_year"].notna()
-    known = pd.MultiIndex.from_frame(traffic.frame[["airport", "year"]])
-    listed = pd.MultiIndex.from_frame(sites.frame[["airport", "traffic_year"]]).isin(known)
+    known = set(zip(traffic["airport"].tolist(), traffic["year"].tolist(), strict=True))
+    wanted = zip(sites["airport"].tolist(), sites["traffic_year"].tolist(), strict=True)
+    listed = np.array([pair in known for pair in wanted], bool)
     sites.refuse(flown & ~listed, "traffic_year", "has no traffic at the site's airport", "Add it to traffic.csv.")
 
 
@@ -219,19 +230,26 @@ def check_trees(tables: Tables, nodes: dict[str, trees.Node], pairs: set[tuple[s
     """`pairs` are the states and events that can go together."""
     starts, events, barriers = tables["trees"], tables["critical_events"], tables["barriers"]
     starts.refuse(starts["starts_at"].isin(trees.ENDS), "starts_at", "is an end", "Name a node.")
-    for row in range(len(starts)):
-        trees.check_target(starts, row, "starts_at", nodes)
+    for row, start in enumerate(starts["starts_at"].tolist()):
+        trees.check_target(starts, row, "starts_at", start, nodes)
         try:
-            if starts["starts_at"][row] in nodes and not tables["branches"].problems:
-                trees.unfold(nodes, starts["starts_at"][row])
+            if start in nodes and not tables["branches"].problems:
+                trees.unfold(nodes, start)
         except trees.TreeTooLarge as error:
             starts.problems.append(starts.problem(row, "starts_at", str(error), "Simplify the tree."))
-    states = tables["sites"].frame.drop_duplicates("site_id").set_index("site_id")["state"].replace("", "liquid")
-    for table, state in ((starts, starts["state"]), (events, events["site_id"].map(states))):
+    sites = tables["sites"]
+    # Of two rows for one site, the first counts.
+    states = dict(zip(sites["site_id"].tolist()[::-1], sites["state"].tolist()[::-1], strict=True))
+    of_events = [states.get(site, "unknown") or "liquid" for site in events["site_id"].tolist()]
+    for table, stated in ((starts, starts["state"].tolist()), (events, of_events)):
+        rows = zip(stated, table["critical_event"].tolist(), strict=True)
+        unpaired = np.array(["" if row in pairs else row[0] for row in rows], object)
         for own in {own for own, _ in pairs}:
             possible = sorted((event for other, event in pairs if other == own), key=lambda e: int(e[2:]))
-            impossible = (state == own) & ~table["critical_event"].isin(possible)
+            impossible = unpaired == own
             table.refuse(impossible, "critical_event", f"cannot happen to a {own}", f"Use {', '.join(possible)}.")
+    if not len(barriers):
+        return
     points = [*nodes, *trees.ENDS, *tables["branches"]["branch"]]
     check_references(barriers, "at", points, "a branch, node or phenomenon")
     check_references(barriers, "on_success", [*nodes, *trees.ENDS], "a node, a phenomenon or safe")
@@ -240,13 +258,14 @@ def check_trees(tables: Tables, nodes: dict[str, trees.Node], pairs: set[tuple[s
 
 def check_distributions(table: InputTable) -> None:
     columns = {name for needed, optional in DISTRIBUTIONS.values() for name in (*needed, *optional)}
+    blank, kinds = {name: np.isnan(table[name].to_numpy(float)) for name in columns}, table["distribution"].to_numpy()
     for kind, (needed, optional) in DISTRIBUTIONS.items():
-        rows = table["distribution"] == kind
+        rows = kinds == kind
         cure = f"A {kind} distribution takes: {', '.join((*needed, *optional)) or 'no figures'}."
         for name in sorted(columns - set(optional)):
-            wrong = table[name].isna() if name in needed else table[name].notna()
+            wrong = blank[name] if name in needed else ~blank[name]
             table.refuse(rows & wrong, name, "is blank" if name in needed else "does not apply", cure)
-    table.refuse(table["mean"].notna() & table["median"].notna(), "median", "is given with mean", "Give one.")
+    table.refuse(~blank["mean"] & ~blank["median"], "median", "is given with mean", "Give one.")
     table.refuse(table["low"] >= table["high"], "high", "is not above low", "Give low < high.")
-    logarithmic = np.logical_and(table["distribution"] == "log_uniform", table["low"] <= 0)
+    logarithmic = np.logical_and(kinds == "log_uniform", table["low"] <= 0)
     table.refuse(logarithmic, "low", "has no logarithm", "Give a value above 0.")

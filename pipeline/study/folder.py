@@ -1,6 +1,7 @@
 """One snapshot of a study's files. Everything after this works on the bytes, never on the folder."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
 from pipeline.engine import limits as method_limits
@@ -36,10 +37,15 @@ def file_name(settings: FileSettings) -> str:
     return PurePosixPath(settings.file.replace("\\", "/")).as_posix()
 
 
+@lru_cache(maxsize=1024)
+def _table_in(name: str) -> str | None:
+    path = PurePosixPath(name)
+    return snake(path.stem) if path.suffix.lower() in SUFFIXES else None
+
+
 def named_for(table: str, names: list[str]) -> list[str]:
     """The files that hold a table by their name alone."""
-    paths = [PurePosixPath(name) for name in names if "/" not in name]
-    found = [p.name for p in paths if snake(p.stem) == table and p.suffix.lower() in SUFFIXES]
+    found = [name for name in names if "/" not in name and _table_in(name) == table]
     # Beside a CSV or .xlsx file, one of these is the original that it was saved from.
     return [name for name in found if not name.lower().endswith((".xls", ".ods"))] or found
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ from pipeline.study import crosschecks
 from pipeline.study.declared import check_declared, choose_criteria
 from pipeline.study.folder import Snapshot, file_name, named_for
 from pipeline.study.layout import Layout, read_layout, with_positions
-from pipeline.study.method import study_method
+from pipeline.study.method import FOLDER, built_in_files, study_method
 from pipeline.study.parameters import add_method_values, catalogue
 from pipeline.study.rules import Rule, own_columns, parse_rules
 from pipeline.study.schema import validate
@@ -34,6 +35,8 @@ MERGED_BY = {
     "spill_directions": ["site_id"],
     "criteria": ["criterion"],
 }
+#: A table of no more bytes than this is read once in a process, however many studies have it.
+_REMEMBERED_BYTES = 50_000
 
 
 @dataclass
@@ -93,22 +96,39 @@ def load_study(snapshot: Snapshot) -> Study:
         choose_criteria(tables["criteria"], settings, snapshot.files.get(SETTINGS_FILE))
     _check_own_columns(method, tables)
     add_method_values(tables["parameters"], method)
-    tables["runways"].keep(tables["runways"]["airport_ident"].isin(tables["sites"]["airport"]))
-    pairs = tables["trees"].frame[tables["trees"].built_in]
-    for name, table in tables.items():
-        if name in MERGED_BY:
-            names = table.frame[MERGED_BY[name]]
-            keys = pd.MultiIndex.from_frame(names.map(letters) if name == "substances" else names)
-            table.keep(~(table.built_in & keys.isin(keys[~table.built_in])))
-    possible = set(zip(pairs["state"], pairs["critical_event"], strict=True))
-    return checked(Study(snapshot, settings, method, tables, rules, {}, pd.DataFrame(), possible), tables)
+    if len(tables["runways"]):
+        tables["runways"].keep(tables["runways"]["airport_ident"].isin(tables["sites"]["airport"]))
+    trees = tables["trees"]
+    rows = zip(trees["state"], trees["critical_event"], trees.built_in, strict=True)
+    possible = {(state, event) for state, event, built_in in rows if built_in}
+    for name in MERGED_BY.keys() & tables.keys():
+        _drop_replaced(tables[name], MERGED_BY[name])
+    study = Study(snapshot, settings, method, tables, rules, {}, pd.DataFrame(), possible)
+    return checked(study, tables, _as_released(snapshot, tables))
 
 
-def checked(study: Study, changed: Collection[str]) -> Study:
+def _drop_replaced(table: InputTable, columns: list[str]) -> None:
+    built_in = table.built_in.to_numpy()
+    if built_in.any() and not built_in.all():
+        names = table.frame[columns]
+        keys = pd.MultiIndex.from_frame(names.map(letters) if table.spec.name == "substances" else names)
+        table.keep(~(built_in & keys.isin(keys[~built_in])))
+
+
+def _as_released(snapshot: Snapshot, tables: dict[str, InputTable]) -> list[str]:
+    """The tables whose cells and schema are all the program's own. The tests hold those to their schemas."""
+    method = {name: content for name, content in snapshot.files.items() if name.startswith((BUILT_IN, FOLDER))}
+    if method != built_in_files(snapshot.files.get(SETTINGS_FILE)):
+        return []
+    return [name for name, table in tables.items() if all(file.startswith(BUILT_IN) for file in table.files)]
+
+
+def checked(study: Study, changed: Collection[str], trusted: Collection[str] = ()) -> Study:
     """Checks the cells of the tables that have changed, and all that spans tables. Fills in what follows from them."""
     tables = study.tables
     for name in changed:
-        validate(tables[name])
+        if name not in trusted:
+            validate(tables[name])
     if "rules" in changed and study.nodes:
         study.rules = parse_rules(tables["rules"])
     if "branches" in changed:
@@ -145,10 +165,23 @@ def _load(spec: TableSpec, snapshot: Snapshot, settings: Settings, extra: dict[s
     if not own or spec.name in MERGED_BY:
         own.append((f"{BUILT_IN}{spec.name}.csv", FileSettings()))
     parts = [(name, snapshot.files[name], part) for name, part in own if name in snapshot.files]
-    table = read_table(spec, parts, extra)
+    if sum(len(content) for _, content, _ in parts) > _REMEMBERED_BYTES:
+        table = read_table(spec, parts, extra)
+    else:
+        frozen = tuple((name, content, part.model_dump_json()) for name, content, part in parts)
+        table = _remembered(spec, frozen, tuple((extra or {}).items())).copy()
     table.problems += faults
     table.whole &= not faults and all(name in snapshot.files or name.startswith(BUILT_IN) for name, _ in own)
     return table
+
+
+@lru_cache(maxsize=256)
+def _remembered(
+    spec: TableSpec, parts: tuple[tuple[str, bytes, str], ...], extra: tuple[tuple[str, Field], ...]
+) -> InputTable:
+    """Shared between studies, so only a copy of it may be used. Each part has its settings as JSON."""
+    thawed = [(name, content, FileSettings.model_validate_json(settings)) for name, content, settings in parts]
+    return read_table(spec, thawed, dict(extra))
 
 
 def _check_own_columns(method: Method, tables: dict[str, InputTable]) -> None:

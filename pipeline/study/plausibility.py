@@ -41,6 +41,8 @@ def check_repeats(incidents: InputTable) -> None:
     """Rows with one description, that agree in all but their id and source, are one incident."""
     words = incidents["description"].str.lower().str.replace(" ", "").str.rstrip(".")
     suspects = (words != "") & words.duplicated(keep=False)
+    if not suspects.any():
+        return
     columns = [name for name in incidents.fields if name not in ("incident_id", "source", "assumed")]
     rows = incidents.frame.loc[suspects, columns].assign(description=words[suspects])
     rows = rows[rows.duplicated(keep=False)]

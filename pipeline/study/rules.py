@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from pipeline.errors import Problem, suggestion
 from pipeline.files import units
@@ -98,17 +99,21 @@ def decider(rules: list[Rule], tables: dict[str, InputTable], rows: int | None =
     frames = {}
     for side, name in SIDES.items():
         table = tables[name]
-        frame = table.frame[sorted(column for owner, column in read if owner == side)][:rows]
-        for column in frame:
-            if table.fields[column].kind == "flag":
-                frame[column] = frame[column].astype("boolean")
-            elif table.fields[column].is_text:
-                frame[column] = frame[column].mask(frame[column] == "")
-            elif (converted := table.detail(column, "written")[:rows].notna()).any():
-                # 100.4 °F is 38 °C, and not the 38.00000000000001 that binary arithmetic makes of it.
-                frame.loc[converted, column] = _rounded(frame[column][converted].to_numpy())
-        frames[side] = frame
+        columns = {column: _as_compared(table, column, rows) for owner, column in sorted(read) if owner == side}
+        frames[side] = pd.DataFrame(columns, table.frame.index[:rows], copy=False)
     return Decider(frames)
+
+
+def _as_compared(table: InputTable, column: str, rows: int | None) -> pd.Series:
+    cells = table[column][:rows]
+    if table.fields[column].kind == "flag":
+        return cells.astype("boolean")
+    if table.fields[column].is_text:
+        return cells.mask(cells.array == "")
+    if (converted := ~np.isnan(table.detail(column, "written").to_numpy(float)[:rows])).any():
+        # 100.4 °F is 38 °C, and not the 38.00000000000001 that binary arithmetic makes of it.
+        cells[converted] = _rounded(cells.to_numpy()[converted])
+    return cells
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:

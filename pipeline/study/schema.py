@@ -1,20 +1,27 @@
 """The pandera schema of each table, generated from its description."""
 
+import hashlib
+from collections.abc import Iterable
 from math import inf
 
+import numpy as np
+import pandas as pd
 import pandera.pandas as pa
 from pandera.errors import SchemaErrors
 
 from pipeline.errors import place, suggestion
 from pipeline.files.reader import InputTable
-from pipeline.files.spec import Field, TableSpec, range_in_words
+from pipeline.files.spec import Field, range_in_words
 from pipeline.provenance.ids import FRACTION
 
 _REPORTED_PER_CHECK = 100
+#: Cells that have passed are not checked again in a process, if they are no more rows than this.
+_REMEMBERED_ROWS = 1_000
+_passed: set[bytes] = set()
 
 
-def schema(spec: TableSpec) -> pa.DataFrameSchema:
-    return pa.DataFrameSchema({field.name: _column(field) for field in spec.fields}, name=spec.name)
+def schema(fields: Iterable[Field]) -> pa.DataFrameSchema:
+    return pa.DataFrameSchema({field.name: _column(field) for field in fields})
 
 
 def _column(field: Field) -> pa.Column:
@@ -31,16 +38,43 @@ def _column(field: Field) -> pa.Column:
 
 def validate(table: InputTable) -> None:
     """Add the schema's failures, and repeated keys, to the table's problems."""
-    if not len(table):
+    if len(table):
+        _check_cells(table)
+        _check_keys(table)
+
+
+def _can_fail(field: Field, table: InputTable) -> bool:
+    if field.needs == "cell" or field.choices:
+        return True
+    return field.low > -inf and not pd.isna(table[field.name].to_numpy()).all()
+
+
+def _check_cells(table: InputTable) -> None:
+    columns = {field: table[field.name] for field in table.spec.fields if _can_fail(field, table)}
+    digest = b""
+    if len(table) <= _REMEMBERED_ROWS:
+        digest = hashlib.sha256(repr([(field, cells.tolist()) for field, cells in columns.items()]).encode()).digest()
+    if digest in _passed:
         return
     try:
-        schema(table.spec).validate(table.frame[[field.name for field in table.spec.fields]], lazy=True)
+        frame = pd.DataFrame({field.name: cells for field, cells in columns.items()}, copy=False)
+        schema(columns).validate(frame, lazy=True, inplace=True)
     except SchemaErrors as errors:
         failures = errors.failure_cases.groupby(["column", "check"]).head(_REPORTED_PER_CHECK)
         for column, check, row in failures[["column", "check", "index"]].itertuples(index=False):
             if table.whole or table.detail(column, "header").notna()[row]:
                 wording = _wording(table.fields[column], check, table[column][row])
                 table.problems.append(table.problem(row, column, *wording))
+    else:
+        if digest:
+            _passed.add(digest)
+
+
+def _check_keys(table: InputTable) -> None:
+    """The rows are in the order of their keys, so a repeat follows its first."""
+    arrays = [table[key].array for key in table.spec.keys]
+    if not np.all([(cells[1:] == cells[:-1]) | pd.isna(cells[1:]) for cells in arrays], axis=0).any():
+        return
     keys = table.frame[list(table.spec.keys)]
     needed = [key for key in keys if table.fields[key].needs == "cell"]
     repeated = keys.duplicated() & (keys[needed].notna() & (keys[needed] != "")).all(axis=1)

@@ -4,7 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 from zlib import crc32
+
+import numpy as np
 
 from pipeline.errors import suggestion
 from pipeline.files.reader import InputTable
@@ -15,6 +18,7 @@ SAFE = "safe"
 ENDS = (*PHENOMENA, SAFE)
 ELSE = "else"
 SUM_TOLERANCE = 1e-6
+_COLUMNS = ("node", "gate", "branch", "probability", "probability_name", "leads_to", "label")
 
 
 @dataclass(frozen=True)
@@ -87,18 +91,21 @@ def stated_symbol(table: InputTable, row: int) -> str:
 
 def read_nodes(table: InputTable) -> dict[str, Node]:
     """The nodes, with their faults added to the table's problems."""
-    frame = table.frame.sort_values("source_line")
     for column in ("node", "branch"):
         table.refuse(table[column].str.contains(".", regex=False), column, "holds a dot", "Use _ in names.")
     table.refuse(table["node"].isin(ENDS), "node", "is the name of an end", "Rename the node.")
     names = table["probability_name"]
     odd = ~names.isin(["", ELSE]) & ~names.str.fullmatch(r"p_[a-z0-9_]+")
     table.refuse(odd, "probability", "is not known", "Give a number, else, or a parameter whose name begins with p_.")
-    nodes = {name: _node(table, list(rows.index)) for name, rows in frame.groupby("node")}
+    cells = {name: table[name].tolist() for name in _COLUMNS}
+    rows: dict[str, list[int]] = {}
+    for row in table["source_line"].sort_values().index:
+        rows.setdefault(cells["node"][row], []).append(row)
+    nodes = {name: _node(table, cells, rows[name]) for name in sorted(rows)}
     choices: dict[str, Choice] = {}
     for branch in (branch for node in nodes.values() for branch in node.branches):
         assert branch.row is not None
-        check_target(table, branch.row, "leads_to", nodes)
+        check_target(table, branch.row, "leads_to", branch.leads_to, nodes)
         choice = branch.choice
         if choice and branch.outcome != ELSE and choices.setdefault(branch.outcome, choice) != choice:
             cure = "A name is one event: give it the same alternatives everywhere, or use another name."
@@ -108,21 +115,21 @@ def read_nodes(table: InputTable) -> dict[str, Node]:
     return nodes
 
 
-def check_target(table: InputTable, row: int, column: str, nodes: dict[str, Node]) -> None:
-    if (name := table[column][row]) and name not in nodes and name not in ENDS:
+def check_target(table: InputTable, row: int, column: str, name: str, nodes: dict[str, Node]) -> None:
+    if name and name not in nodes and name not in ENDS:
         cure = suggestion(name, [*nodes, *ENDS]) + "Name a node of the branches, DP1 to DP13, or safe."
         table.problems.append(table.problem(row, column, "is not known", cure))
 
 
-def _node(table: InputTable, rows: list[int]) -> Node:
+def _node(table: InputTable, cells: dict[str, list[Any]], rows: list[int]) -> Node:
     def fault(row: int, column: str, message: str, cure: str) -> None:
         table.problems.append(table.problem(row, column, message, cure))
 
-    numbers = table["probability"][rows].dropna()
-    outcomes = [stated_symbol(table, row) if row in numbers.index else table["probability_name"][row] for row in rows]
-    gate, symbols = table["gate"][rows[0]], tuple(sorted(set(outcomes) - {"", ELSE}))
+    numbers = {row: cells["probability"][row] for row in rows if not np.isnan(cells["probability"][row])}
+    outcomes = [stated_symbol(table, row) if row in numbers else cells["probability_name"][row] for row in rows]
+    gate, symbols = cells["gate"][rows[0]], tuple(sorted(set(outcomes) - {"", ELSE}))
     for i, (row, outcome) in enumerate(zip(rows, outcomes, strict=True)):
-        if table["gate"][row] != gate:
+        if cells["gate"][row] != gate:
             fault(row, "gate", "differs from the node's first branch", "Give a node one gate.")
         elif gate == "AND" and outcome == ELSE:
             fault(row, "probability", "has no meaning under AND", "Leave it blank, or use an OR gate.")
@@ -130,16 +137,16 @@ def _node(table: InputTable, rows: list[int]) -> Node:
             fault(
                 row, "probability", "is blank, repeated or alone", "Give each OR branch its own, and one may be else."
             )
-    total, complete = numbers.sum(), len(numbers) == len(rows)
+    total, complete = np.sum(list(numbers.values())), len(numbers) == len(rows)
     if gate == "OR" and (total > 1 + SUM_TOLERANCE or (complete and total < 1 - SUM_TOLERANCE)):
         message = f"belongs to an OR gate whose branches sum to {total:g}"
         fault(rows[0], "probability", message, "Make them sum to 1, or write else for one.")
     branches = []
     for row, outcome in zip(rows, outcomes, strict=True):
         choice = Choice(symbols, ELSE in outcomes) if gate == "OR" else Choice((outcome,), True) if outcome else None
-        leads_to = table["leads_to"][row]
-        label = table["label"][row] or PHENOMENA.get(leads_to, "")
-        branches.append(Branch(table["branch"][row], label, leads_to, row, choice, outcome))
+        leads_to = cells["leads_to"][row]
+        label = cells["label"][row] or PHENOMENA.get(leads_to, "")
+        branches.append(Branch(cells["branch"][row], label, leads_to, row, choice, outcome))
     return Node(gate, tuple(branches))
 
 

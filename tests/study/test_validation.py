@@ -2,7 +2,7 @@ import pytest
 
 from pipeline.errors import InputError
 from pipeline.files import limits as file_limits
-from pipeline.study import limits
+from pipeline.study import limits, load
 from pipeline.study.folder import read_folder
 from pipeline.study.load import load_study
 from support import MINIMAL, compute, edited, findings, refusal, to_csv, value, write
@@ -110,6 +110,15 @@ def test_700_columns_are_kept():
     assert "matches nothing" not in findings(model)
 
 
+@pytest.fixture
+def reading_afresh():
+    """What was read under other limits must not be remembered, before or after."""
+    load._remembered.cache_clear()
+    yield
+    load._remembered.cache_clear()
+
+
+@pytest.mark.usefixtures("reading_afresh")
 @pytest.mark.parametrize(
     ("limit", "size"), [("FILE_BYTES", 50), ("ROWS", 30), ("COLUMNS", 8), ("CELL_CHARACTERS", 200), ("RULES", 2)]
 )
