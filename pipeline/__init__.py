@@ -1,3 +1,3 @@
-"""tankrisk. Its public surface is the command, the study files and the database; modules are internal."""
+"""The code of tankrisk. It is all internal: programs import tankrisk."""
 
 __version__ = "0.2.0"

@@ -60,6 +60,7 @@ def _parser() -> argparse.ArgumentParser:
     run = command("run", "running", "compute a study and publish its database")
     ui = command("ui", "ui", "open a study in the Dagster UI on 127.0.0.1", json=False)
     ui.add_argument("--port", type=_count, default=3000, help="default: 3000")
+    ui.add_argument("--watch", action="store_true", help="run again whenever a file of the study is saved")
     for own in (run, ui):
         own.add_argument("study", type=Path, nargs="?", default=Path("data"), metavar="STUDY", help="default: data")
         own.add_argument("--samples", type=_count, default=0, metavar="N", help="Monte Carlo trials")
@@ -144,7 +145,7 @@ def _parser() -> argparse.ArgumentParser:
             action="append",
             default=[],
             metavar="SITE",
-            help="a site to give in full (report, xlsx, opsa); may be repeated",
+            help="a site to give in full (report, xlsx, opsa, geojson); may be repeated",
         )
     return parser
 

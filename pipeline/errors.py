@@ -27,7 +27,7 @@ class Problem:
 
 
 class InputError(Exception):
-    """Bad input or usage: the command prints it and exits with 2."""
+    """Bad input or usage. Its text says where the fault is and what to do; the command prints it and exits with 2."""
 
     def __init__(self, *problems: Problem) -> None:
         super().__init__(*problems)

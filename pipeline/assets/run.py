@@ -14,6 +14,7 @@ from pipeline.method import outputs
 from pipeline.method.choices import decisive
 from pipeline.method.model import Model
 from pipeline.method.stages import compute
+from pipeline.progress import doing
 from pipeline.provenance.output import Output
 from pipeline.store.database import Row
 from pipeline.store.publish import publish
@@ -34,7 +35,8 @@ class Run:
 
     @cached_property
     def study(self) -> Study:
-        return load_study(read_folder(self.folder))
+        with doing("Reading the study"):
+            return load_study(read_folder(self.folder))
 
     @cached_property
     def _model(self) -> Model:

@@ -131,15 +131,19 @@ def cell_place(node: Row) -> str:
     return place(node["file"], "", node["line"], node["column"])
 
 
-def lines(node: Row, head: str = "", indent: str = "") -> Iterator[str]:
+def headline(node: Row) -> str:
     textual = "file" in node and (node["value"] is None or node["quantity_id"].endswith("/record"))
     value = f'"{node["text"] or ""}"' if textual else with_unit(node["value"], node["unit"])
     symbol = f"{node['symbol']}: " if node.get("operand") else f"[{node['symbol']}] " if "symbol" in node else ""
-    yield f"{head}{symbol}{node['quantity_id']} = {value}" + " (see above)" * node.get("repeated", False)
+    return f"{symbol}{node['quantity_id']} = {value}" + " (see above)" * node.get("repeated", False)
+
+
+def lines(node: Row, head: str = "", indent: str = "") -> Iterator[str]:
+    yield head + headline(node)
     if node.get("repeated"):
         return
     children: list[Any] = [*node.get("inputs", ()), *node.get("omitted", {}).items()]
-    for detail in _details(node):
+    for detail in details(node):
         yield f"{indent}{'│ ' if children else '  '} {detail}"
     for i, child in enumerate(children, 1):
         branch, trunk = ("└─ ", "   ") if i == len(children) else ("├─ ", "│  ")
@@ -149,7 +153,7 @@ def lines(node: Row, head: str = "", indent: str = "") -> Iterator[str]:
             yield from lines(child, indent + branch, indent + trunk)
 
 
-def _details(node: Row) -> Iterator[str]:
+def details(node: Row) -> Iterator[str]:
     if "file" in node:
         cited = node["source"] or ""
         basis = cited if cited.lower().startswith(node["basis"]) else node["basis"] + f": {cited}" * bool(cited)

@@ -3,11 +3,11 @@
 from argparse import Namespace
 from dataclasses import asdict
 
-from pipeline.audit.what_if import Change, WhatIf
+from pipeline import api
+from pipeline.audit.what_if import Change
 from pipeline.commands.terminal import print_json, say, shortened, table
 from pipeline.errors import refusal
 from pipeline.provenance import ids
-from pipeline.store.database import Database
 
 _SHOWN = 40
 
@@ -23,8 +23,7 @@ def what_if(options: Namespace) -> None:
     edits = dict(map(_pair, options.changes))
     if len(edits) < len(options.changes):
         raise refusal("An input is given two values", "Give each once.")
-    with Database(options.db) as database:
-        answer = WhatIf(database).ask(edits, options.show, options.rerun)
+    answer = api.open(options.db)._what_if(edits, options.show, options.rerun)
     if options.json:
         return print_json(asdict(answer))
     rows = [
@@ -58,15 +57,10 @@ def _change(change: Change) -> str:
 
 
 def solve(options: Namespace) -> int:
-    from pipeline.audit import solve as solver
-
     ends = [end for text in options.between or () for end in (text.split(",") if len(options.between) == 1 else [text])]
     if options.between and len(ends) != 2:
         raise refusal("--between takes two values", "As in: --between 1 10")
-    with Database(options.db) as database:
-        found = solver.solve(
-            WhatIf(database), options.input, *_pair(options.target), (ends[0], ends[1]) if ends else None
-        )
+    found = api.open(options.db)._solve(options.input, *_pair(options.target), (ends[0], ends[1]) if ends else None)
     if options.json:
         print_json(asdict(found))
     else:

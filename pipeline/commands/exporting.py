@@ -2,18 +2,18 @@
 
 from argparse import Namespace
 
+from pipeline import api
 from pipeline.commands.terminal import print_json, say
 from pipeline.errors import refusal
+from pipeline.progress import doing
 from pipeline.report.destination import replacing
 from pipeline.report.selection import chosen_sites
 from pipeline.store.database import Database
 
 
 def report(options: Namespace) -> None:
-    from pipeline.report.page import write_report
-
-    with Database(options.db) as database:
-        write_report(database, options.out, options.site)
+    with doing("Writing the report"):
+        api.open(options.db).report(options.out, options.site)
     _done(options, [])
 
 
@@ -22,7 +22,7 @@ def export(options: Namespace) -> None:
         if getattr(options, flag) and options.format not in formats:
             raise refusal(f"--{flag} does not apply to {options.format}", f"It is for {', '.join(formats)}.")
     exporters = {"csv": _csv, "study": _study, "prov": _prov, "opsa": _opsa, "xlsx": _xlsx, "geojson": _geojson}
-    with Database(options.db) as database:
+    with Database(options.db) as database, doing("Exporting"):
         notes = exporters[options.format](database, options)
     _done(options, notes or [])
 

@@ -72,7 +72,7 @@ def _explain(database: Database, quantity_id: str, options: Namespace) -> None:
         )[0]
     )
     if held:
-        print("Heat and harm are held fixed, so what acts through them is not ranked.", file=sys.stderr)
+        print("Heat and harm are fixed, so what acts through them is not ranked.", file=sys.stderr)
     if options.json:
         return print_json(rows)
     lines = _assumptions(rows) if options.assumptions else _ranking(rows, spreads)

@@ -2,14 +2,14 @@
 
 import shutil
 from argparse import Namespace
-from uuid import uuid4
 
+from pipeline import api
 from pipeline.commands import summary
 from pipeline.commands.terminal import argument, print_json, say
 from pipeline.errors import refusal
 from pipeline.store import history
 from pipeline.store.database import Database
-from pipeline.study.folder import require_folder, shipped
+from pipeline.study.folder import shipped
 
 
 def init(options: Namespace) -> None:
@@ -28,15 +28,8 @@ def init(options: Namespace) -> None:
 
 
 def run(options: Namespace) -> None:
-    from pipeline.assets.run import Run
-
-    require_folder(options.study)
-    if options.db.exists():  # refuse a foreign or busy file now, not after the work
-        Database(options.db).close()
-    _, kept = Run(options.study, options.db, options.samples, options.seed, options.workers, options.dask).publish(
-        str(uuid4())
-    )
-    previous = str(kept or "")
+    settings = {name: getattr(options, name) for name in ("samples", "seed", "workers", "dask")}
+    previous = str(api.run(options.study, options.db, **settings).previous or "")
     with Database(options.db) as database:
         found = summary.summarise(database)
     if options.json:

@@ -17,6 +17,7 @@ from pipeline.method import (
     runway_ends,
 )
 from pipeline.method.model import Model
+from pipeline.progress import doing
 
 FIRST, LAST = "inputs", LAST_STAGE
 #: What makes the rows that no formula can, by the first table that it makes.
@@ -43,7 +44,8 @@ def compute(model: Model, through: str = LAST) -> Model:
     for name in names[: names.index(through) + 1]:
         if name not in model.stages:
             model.begin(name)
-            _run(model, name)
+            with doing(f"Computing {name}"):
+                _run(model, name)
     return model
 
 

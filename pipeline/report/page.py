@@ -19,6 +19,7 @@ from pipeline.report import figures, swings
 from pipeline.report.destination import replacing
 from pipeline.report.method import StoredMethod
 from pipeline.report.numbers import Numbers, percent, printed, typeset, unbroken
+from pipeline.report.options import Options
 from pipeline.report.risk import Risk
 from pipeline.report.selection import among, chosen_sites
 from pipeline.report.tables import Grid, Tables, words
@@ -63,6 +64,7 @@ class Page:
         self.tables = Tables(database, self.numbers, self.sites)
         self.estimate = default_estimate(database)
         self.risk = Risk(database, self.tables, self.sites if asked else [])
+        self.options = Options(database, self.tables)
         self.method = StoredMethod(database)
         self.most = ROWS_LISTED
         self.next_table, self.next_figure = count(1).__next__, count(1).__next__

@@ -1,0 +1,87 @@
+"""The design options, side by side."""
+
+from typing import Any
+
+import numpy as np
+
+from pipeline.provenance import ids
+from pipeline.report.curves import Curve, societal_criteria
+from pipeline.report.drawing import Picture
+from pipeline.report.risk_pictures import draw_fn
+from pipeline.report.selection import among
+from pipeline.report.tables import Grid, Tables
+from pipeline.store.database import Database, Row
+from pipeline.study.headlines import headlines
+
+AS_IT_IS = "as it is"
+RESULTS_LISTED, CURVES_DRAWN = 40, 8
+
+
+class Options:
+    def __init__(self, database: Database, tables: Tables) -> None:
+        self.database, self.tables = database, tables
+        self.changes: list[Row] = database.rows("FROM options ORDER BY source_line") if "options" in tables.keys else []
+        self.names = list(dict.fromkeys(row["option"] for row in self.changes))
+        self._estimate = among("estimate", [tables.estimate])
+        self._effects: dict[str, dict[str, Row]] = {}
+        for row in database.rows("FROM option_effects") if self.names else ():
+            self._effects.setdefault(row["quantity_id"], {})[row["option"]] = row
+        self.moved = headlines(list(self._effects), tables.estimate)
+
+    def facilities(self) -> list[str]:
+        return self.database.column(f"SELECT DISTINCT facility FROM option_merit WHERE {self._estimate} ORDER BY 1")
+
+    def merit(self) -> Grid:
+        """The cheapest life first."""
+        rows = self.database.rows(f"""
+            FROM option_merit LEFT JOIN option_costs USING (option) WHERE {self._estimate}
+            ORDER BY facility, cost_per_life_saved NULLS LAST, option""")
+        link = self.tables.link
+        body = [
+            [
+                row["option"],
+                row["facility"],
+                link("option_costs", row, "cost_per_year"),
+                link("option_merit", row, "lives_saved_per_year"),
+                link("option_merit", row, "cost_per_life_saved") if row["lives_saved_per_year"] > 0 else "none saved",
+            ]
+            for row in rows
+        ]
+        return Grid(["Option", "Facility", "Cost per year", "Lives saved per year", "Cost of each"], 2, body)
+
+    def _link(self, row: Row, column: str) -> Any:
+        return self.tables.numbers.link(self._id(row, column), row[column])
+
+    @staticmethod
+    def _id(row: Row, column: str) -> str:
+        return ids.join("option_effects", ids.escape(row["option"]), row["quantity_id"], column)
+
+    def effects(self) -> Grid:
+        """Risk first, as that is what an option is for."""
+        body = []
+        for quantity_id in sorted(self.moved, key=lambda text: not text.startswith(("loss", "compl", "indiv")))[
+            :RESULTS_LISTED
+        ]:
+            own = self._effects[quantity_id]
+            after = [self._link(own[name], "after") if name in own else "the same" for name in self.names]
+            body.append([quantity_id.replace("/", " / "), self._link(next(iter(own.values())), "before"), *after])
+        return Grid(["Result", AS_IT_IS.capitalize(), *self.names], 1, body)
+
+    def curves(self, facility: str) -> Picture:
+        rows = self.database.rows(
+            f"FROM societal_risk WHERE {among('facility', [facility])} AND {self._estimate} ORDER BY at_least"
+        )
+        stated = [(row["at_least"], row["per_year"], self.tables.id("societal_risk", row, "per_year")) for row in rows]
+        curves = []
+        for name in ("", *self.names[: CURVES_DRAWN - 1]):
+            points = [
+                (n, own["after"], self._id(own, "after"))
+                if (own := self._effects.get(text, {}).get(name))
+                else (n, f, text)
+                for n, f, text in stated
+            ]
+            points = [point for point in points if point[1]]
+            curves.append(
+                Curve(name or AS_IT_IS, np.array([x[0] for x in points]), np.array([x[1] for x in points]), points)
+            )
+        return draw_fn(curves, next(iter(societal_criteria(self.database)), None))
