@@ -50,5 +50,6 @@ def _html(tree: dict[str, Any], is_open: bool = False) -> str:
     inner += [f"<div>{escape(symbol)}: {count:,} not shown</div>" for symbol, count in tree.get("omitted", {}).items()]
     return (
         f'<details{" open" * is_open}><summary style="display: list-item">{escape(headline(tree))}</summary>'
-        f'<div style="margin-left: .4em; padding-left: 1em; border-left: 1px solid gray">{"".join(inner)}</div></details>'
+        '<div style="margin-left: .4em; padding-left: 1em; border-left: 1px solid gray">'
+        f"{''.join(inner)}</div></details>"
     )

@@ -65,13 +65,8 @@ def _explain(database: Database, quantity_id: str, options: Namespace) -> None:
     macro = "assumptions" if options.assumptions else "sensitivity"
     rows = database.rows(f"FROM {macro}({literal(own['quantity_id'])})")
     spreads = list(database.spreads([key]).values())
-    held = (
-        options.sensitivity
-        and database.column(
-            f"SELECT count(*) FROM derivation({literal(own['quantity_id'])}) WHERE starts_with(formula, '{ids.DERIVED}')"
-        )[0]
-    )
-    if held:
+    unstored = f"FROM derivation({literal(own['quantity_id'])}) WHERE starts_with(formula, '{ids.DERIVED}') LIMIT 1"
+    if options.sensitivity and database.rows(unstored):
         print("Heat and harm are fixed, so what acts through them is not ranked.", file=sys.stderr)
     if options.json:
         return print_json(rows)

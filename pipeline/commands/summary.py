@@ -37,7 +37,7 @@ def summarise(database: Database) -> Row:
         worst AS (
             SELECT facility, bool_or(verdict = 'unacceptable') AS fails, max(ratio) AS most FROM own GROUP BY 1
             ORDER BY fails DESC, most DESC NULLS LAST, facility LIMIT {_FACILITIES})
-        SELECT facility, criterion, ratio, verdict, not_assessed FROM own JOIN worst USING (facility)
+        SELECT facility, criterion, ratio, largest_deaths, verdict, not_assessed FROM own JOIN worst USING (facility)
         ORDER BY fails DESC, most DESC NULLS LAST, facility, criterion""")
     [counts["facilities"]] = database.column("SELECT count(*) FROM facilities")
     return {"verdicts": verdicts, "run": database.run, "counts": counts, "sites": sites, "warnings": warnings}
@@ -99,6 +99,8 @@ def _verdicts(verdicts: list[Row], estimate: str, facilities: int) -> list[str]:
         lines.append(f"  {facility}")
         for row in own:
             ratio = "" if row["ratio"] is None else f", at {ids.show(row['ratio'], 2)} of the limit"
+            if row["verdict"] == "unacceptable" and row["ratio"] <= 1:
+                ratio += f", but one event kills {ids.show(row['largest_deaths'])}"
             lines.append(f"    {row['criterion']}: {row['verdict']}{ratio}")
         lines += wrap(own[0]["not_assessed"] + ".", 118, initial_indent="    Not assessed: ", subsequent_indent=" " * 6)
     return lines
