@@ -5,3 +5,7 @@ nux:
 concurrency:
   runs:
     max_concurrent_runs: 1
+retention:
+  sensor:
+    purge_after_days:
+      skipped: 1

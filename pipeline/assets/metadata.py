@@ -1,44 +1,139 @@
-"""What the Dagster UI shows of an asset. The study's text goes into tables, never into Markdown."""
+"""What the Dagster UI shows of a materialised asset. It is read back from the database that was published.
 
+The study's text goes into tables, which Dagster does not render as Markdown.
+"""
+
+from base64 import b64encode
+from collections.abc import Sequence
 from typing import Any
 
 import dagster as dg
-import pandas as pd
 
-from pipeline.method.model import Model
+from pipeline.assets.catalogue import INPUTS, STUDY, Asset, is_own
+from pipeline.assets.specs import SCHEMA
+from pipeline.assets.text import escaped
+from pipeline.audit.lookup import default_estimate
+from pipeline.engine.definitions import Method, TableDefinition
+from pipeline.errors import InputError
 from pipeline.provenance import ids
-from pipeline.provenance.output import Output
+from pipeline.store.database import Database, Row, literal, quoted
+from pipeline.study.headlines import HEADLINES, headlines
 
-PREVIEW_ROWS = 20
-_PREVIEW_COLUMNS = 40
+_PREVIEW_ROWS, _SHORT_PREVIEW_ROWS, _PREVIEW_COLUMNS = 20, 5, 40
+_MOST_FORMULAS, _MOST_NUMBERS, _MOST_OWNERS = 200, 30, 10
 
 
-def table(frame: pd.DataFrame, rows: int = PREVIEW_ROWS) -> dg.MetadataValue:
-    frame = frame.iloc[:rows, :_PREVIEW_COLUMNS]
-    records = [dg.TableRecord({name: _shown(cell) for name, cell in row.items()}) for row in frame.to_dict("records")]
-    return dg.MetadataValue.table(records, dg.TableSchema([dg.TableColumn(name) for name in frame]))
+def table(rows: Sequence[Row]) -> dg.MetadataValue:
+    if not rows:
+        return dg.MetadataValue.text("none")
+    names = list(rows[0])[:_PREVIEW_COLUMNS]
+    records = [dg.TableRecord({name: _shown(row[name]) for name in names}) for row in rows]
+    return dg.MetadataValue.table(records, dg.TableSchema([dg.TableColumn(name) for name in names]))
 
 
 def _shown(cell: Any) -> str:
-    return "" if pd.isna(cell) else ids.show(cell) if isinstance(cell, float) else str(cell)[:500]
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    return "" if cell is None else ids.show(cell) if isinstance(cell, float) else str(cell)[:1000]
 
 
-def preview(output: Output) -> dg.MetadataValue:
-    frame = output.frame[:PREVIEW_ROWS]
-    flags = [name for name, (kind, _) in output.columns.items() if kind == "BOOLEAN"]
-    return table(frame.assign(**{name: frame[name].map({0: "no", 1: "yes"}) for name in flags}))
+class Describer:
+    def __init__(self, database: Database, method: Method) -> None:
+        self.database, self.method = database, method
+        self.estimate = default_estimate(database)
+        self.columns: dict[str, list[Row]] = {}
+        for row in database.rows("FROM duckdb_columns() WHERE NOT internal ORDER BY column_index"):
+            self.columns.setdefault(row["table_name"], []).append(row)
+
+    def describe(self, asset: Asset) -> dict[str, Any]:
+        tables = [name for name in asset.tables if name in self.columns]
+        if not tables:
+            return {}
+        counts = {name: self.database.column(f"SELECT count(*) FROM {quoted(name)}")[0] for name in tables}
+        main, *others = tables
+        shown = {
+            "dagster/table_name": main,
+            "dagster/row_count": counts[main],
+            SCHEMA: self._schema(main),
+            "preview": self._preview(main, _PREVIEW_ROWS),
+        }
+        defined = [self.method.tables[name] for name in tables if name in self.method.tables]
+        if asset.group != INPUTS:
+            shown |= self._picture(asset.name) | _formulas(defined)
+            shown |= {name: value for own in defined for name, value in self._numbers(own).items()}
+        if others:
+            meanings = {own.name: own.meaning for own in defined}
+            listed = [{"table": name, "rows": counts[name], "meaning": meanings.get(name)} for name in tables]
+            shown["tables"] = table(listed)
+        for name in (name for name in others if counts[name] and asset.name != STUDY):
+            shown[f"preview of {name}"] = self._preview(name, _SHORT_PREVIEW_ROWS)
+        return shown
+
+    def _schema(self, name: str) -> dg.TableSchema:
+        columns = self.columns[name]
+        return dg.TableSchema(
+            [dg.TableColumn(c["column_name"], c["data_type"], escaped(c["comment"] or "")) for c in columns]
+        )
+
+    def _preview(self, name: str, rows: int) -> dg.MetadataValue:
+        return table(self.database.rows(f"FROM {quoted(name)} LIMIT {rows}"))
+
+    def _numbers(self, own: TableDefinition) -> dict[str, float]:
+        """The headlines of the first sites or facilities, by their ids. What is not assessed is left out."""
+        columns = [column for name, column in HEADLINES if name == own.name]
+        if is_own(own):
+            columns = [name for name, column in own.columns.items() if not column.is_text]
+        if not columns:
+            return {}
+        name, keys = quoted(own.name), [quoted(key) for key in own.keys]
+        tests = [f"estimate = {literal(self.estimate)}"] * ("estimate" in own.keys)
+        for key in keys[:1]:
+            tests.append(
+                f"({key} IS NULL OR {key} IN (SELECT DISTINCT {key} FROM {name} ORDER BY 1 LIMIT {_MOST_OWNERS}))"
+            )
+        selected = ", ".join([*keys, *map(quoted, columns)])
+        found = {
+            ids.join(own.name, *(ids.escape(row[key]) for key in own.keys if row[key] is not None), column): row[column]
+            for row in self.database.rows(
+                f"SELECT {selected} FROM {name} WHERE {' AND '.join(tests) or 'true'} ORDER BY ALL LIMIT 5000"
+            )
+            for column in columns
+            if row[column] is not None
+        }
+        chosen = list(found) if is_own(own) else headlines(list(found), self.estimate)
+        return {quantity_id: float(found[quantity_id]) for quantity_id in chosen[:_MOST_NUMBERS]}
+
+    def _picture(self, asset: str) -> dict[str, dg.MetadataValue]:
+        """Of the facility that comes closest to a limit. Each takes seconds to draw, and the report has the others."""
+        if asset not in ("individual_risk", "societal_risk"):
+            return {}
+        title, assessed = ("plan", "risk_distances") if asset == "individual_risk" else ("F-N curve", "societal_risk")
+        facilities = self.database.column(f"""
+            SELECT facility FROM (SELECT DISTINCT facility FROM {assessed}) LEFT JOIN compliance USING (facility)
+            GROUP BY 1 ORDER BY max(ratio) DESC NULLS LAST, 1 LIMIT 1""")
+        if not facilities:
+            return {}
+        from pipeline.report.risk_pictures import fn_image, plan_image
+
+        name = f"{title} of {facilities[0]}"
+        try:
+            image = (plan_image if asset == "individual_risk" else fn_image)(self.database, facilities[0], form="png")
+        except InputError as error:
+            return {name: dg.MetadataValue.text(str(error))}
+        return {name: dg.MetadataValue.md(f"![{title}](data:image/png;base64,{b64encode(image).decode()})")}
 
 
-def findings(model: Model, stage: str) -> dict[str, Any]:
-    found = model.findings(stage)
-    return {"findings": table(found.drop(columns="stage"), 100) if len(found) else "none"}
-
-
-def formulas(model: Model, names: list[str]) -> dg.MetadataValue:
+def _formulas(tables: list[TableDefinition]) -> dict[str, dg.MetadataValue]:
     rows = [
-        f"| {f.table}.{f.column} | `{f.expression}` | {f.unit} | {f.meaning} | {f.source} |"
-        for name in names
-        for f in model[name].formulas
+        {
+            "column": f"{own.name}.{name}",
+            "formula": " ".join(case.written.split()) + (f", over {case.only.written}" if case.only else ""),
+            "when": case.when and case.when.written,
+            "unit": column.unit,
+            "source": case.source,
+        }
+        for own in tables
+        for name, column in own.columns.items()
+        for case in column.cases
     ]
-    header = ["| Column | Formula | Unit | Meaning | Source |", "|---|---|---|---|---|"]
-    return dg.MetadataValue.md("\n".join(header + list(dict.fromkeys(rows))[:200]))
+    return {"formulas": table(rows[:_MOST_FORMULAS])} if rows else {}

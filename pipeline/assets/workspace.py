@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
 
 import dagster as dg
@@ -23,13 +22,9 @@ class Workspace(dg.ConfigurableResource):
     workers: int = Field(0, description="Processes that sample; 0 for one on each core")
     dask: str = Field("", description="Address of a Dask scheduler to sample on")
 
-    @cached_property
-    def _run(self) -> Run:
-        return Run(Path(self.study), Path(self.database), self.samples, self.seed, self.workers, self.dask)
-
     @contextmanager
     def run(self) -> Iterator[Run]:
         try:
-            yield self._run
+            yield Run(Path(self.study), Path(self.database), self.samples, self.seed, self.workers, self.dask)
         except InputError as error:
             raise dg.Failure(str(error), {PROBLEMS: dg.MetadataValue.text(str(error))}, allow_retries=False) from None

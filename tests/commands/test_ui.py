@@ -4,63 +4,88 @@ import sys
 import time
 from contextlib import contextmanager
 
-from playwright.sync_api import Error, expect
+import dagster as dg
+from filelock import FileLock
+from playwright.sync_api import expect
 
-from support import HOSTILE, cli, edit, query
+from support import HOSTILE, MINIMAL, cli, edit, query, write
 
 PATIENCE = 180_000
+APPROACHES = "site_id,runway,direction,distance_km,angle_deg,direction_share,runway_share\na,r,west,2,10,1,1\n"
 
 
 @contextmanager
-def ui(page, study, db):
+def ui(study, db, log):
+    """Yields the address, and a function that waits until the terminal has said something."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "pipeline", "ui", study, "--db", db, "--port", str(port), "--samples", "500"]
-    with subprocess.Popen(command) as server:
+    command = [sys.executable, "-m", "pipeline", "ui", study, "--db", db, "--port", str(port), "--samples", "50"]
+    with log.open("w") as output, subprocess.Popen(command, stdout=output, stderr=output) as server:
+
+        def says(text, times=1):
+            deadline = time.monotonic() + PATIENCE / 1000
+            while (said := log.read_text("utf-8")).count(text) < times:
+                assert server.poll() is None, said
+                assert time.monotonic() < deadline, said
+                assert "failed" not in said
+                time.sleep(0.2)
+
         try:
-            for _ in range(PATIENCE // 1000):
-                assert server.poll() is None
-                try:
-                    page.goto(f"http://127.0.0.1:{port}/asset-groups")
-                    break
-                except Error:
-                    time.sleep(1)
-            yield f"http://127.0.0.1:{port}"
+            says(f"Open http://127.0.0.1:{port}/")
+            yield f"http://127.0.0.1:{port}", says
         finally:
-            page.goto("about:blank")
             server.terminate()
 
 
-def test_materialize_all_publishes_and_the_run_survives_a_restart(page, study, tmp_path):
-    db = tmp_path / "results.duckdb"
-    edit(study / "sites.csv", "aftf_existing", name=HOSTILE[0], substance=HOSTILE[1])
+def test_an_edit_dates_its_assets_and_materialising_one_puts_the_new_value_in_the_database(page, tmp_path):
+    files = {"approaches.csv": APPROACHES, "traffic.csv": "year,movements\n2020,100000\n"}
+    study, db, log = write(tmp_path / "study", MINIMAL | files), tmp_path / "results.duckdb", tmp_path / "terminal.txt"
+    edit(study / "sites.csv", "a", name=HOSTILE[0], substance=HOSTILE[1], target_area_km2="0.01")
+    (tmp_path / ".tankrisk").mkdir()
+    with dg.DagsterInstance.from_config(str(tmp_path / ".tankrisk")) as instance:
+        stuck = instance.add_run(dg.DagsterRun("closed", status=dg.DagsterRunStatus.STARTED))
     page.set_default_timeout(PATIENCE)
-    with ui(page, study, db) as address:
+    with ui(study, db, log) as (address, says):
+        page.goto(f"{address}/asset-groups")
         page.get_by_role("button", name="Materialize all").click()
-        page.get_by_text("Launched run").wait_for()
-        page.goto(f"{address}/runs")
-        expect(page.get_by_text("Success", exact=True)).to_be_visible(timeout=PATIENCE)
+        says("succeeded")
+        assert db.with_suffix(".html").exists()
+        [(before,)] = query(db, "SELECT density_per_km2 FROM aircraft")
 
-        page.goto(f"{address}/assets/frequency")
-        page.get_by_text("how often a tank fails at once").first.wait_for()
-        page.get_by_text("4.81352e-9").first.wait_for()
-        page.get_by_text("predate their 30 years").first.wait_for()
-        page.get_by_text("[Show Markdown]").first.click()
-        page.get_by_text("incidents / tank_years").wait_for()
+        edit(study / "approaches.csv", "a", distance_km="1")
+        page.goto(f"{address}/assets/aircraft")
+        expect(page.get_by_text("Unsynced").first).to_be_visible(timeout=PATIENCE)
+        ask = {"query": "{ assetNodes { assetKey { path } staleStatus } }"}
+        nodes = page.request.post(f"{address}/graphql", data=ask).json()["data"]["assetNodes"]
+        status = {node["assetKey"]["path"][-1]: node["staleStatus"] for node in nodes}
+        assert [status[name] for name in ("outcomes", "overtopping", "frequency")] == ["STALE", "FRESH", "FRESH"]
+        page.get_by_role("button", name="Materialize").first.click()
+        says("succeeded", 2)
+        assert query(db, "SELECT density_per_km2 > ? FROM aircraft", before) == [(True,)]
 
         page.goto(f"{address}/assets/sites")
         for text in HOSTILE[:2]:
             page.get_by_text(text, exact=True).first.wait_for()
-    assert not [fault for fault in page.faults if fault.startswith("dialog")]
-    assert query(db, "SELECT count(*) FROM frequency UNION ALL SELECT samples FROM run") == [(15,), (500,)]
-    assert cli("verify", study, "--db", db).code == 0
-    assert db.with_suffix(".html").exists()
-
-    with ui(page, study, db) as address:
         page.goto(f"{address}/runs")
-        page.get_by_text(query(db, "SELECT run_id[:8] FROM run")[0][0]).first.wait_for()
+        page.get_by_text(stuck.run_id[:8]).first.wait_for()
+        page.goto("about:blank")
+    assert not [fault for fault in page.faults if fault.startswith("dialog")]
+    assert query(db, "SELECT samples FROM run") == [(50,)]
+    assert cli("verify", study, "--db", db).code == 0
+    assert [line.split()[0] for line in log.read_text("utf-8").splitlines()] == [
+        "Starting",
+        "Ended",
+        "Open",
+        "Run",
+        "Run",
+    ]
 
 
-def test_a_busy_port_is_refused(study, db):
+def test_a_busy_port_is_refused(study, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as busy:
-        assert "--port" in cli("ui", study, "--db", db, "--port", busy.getsockname()[1]).err
+        assert "--port" in cli("ui", study, "--db", tmp_path / "r.duckdb", "--port", busy.getsockname()[1]).err
+
+
+def test_a_second_ui_on_one_run_history_is_refused(study, tmp_path):
+    with FileLock(tmp_path / ".tankrisk" / "ui.lock"):
+        assert "another tankrisk ui" in cli("ui", study, "--db", tmp_path / "r.duckdb", "--port", 0).err
