@@ -34,14 +34,14 @@ def written(result):
 
 def test_one_asset_publishes_the_whole_database_and_an_edit_dates_only_what_rests_on_it(deployed, tmp_path):
     edit(deployed.study / "sites.csv", "paff_final", flash_point_c="20", bund_height_m="1")
-    result = deployed.materialise("frequency", resources={"workspace": {"config": _config(deployed, samples=50)}})
+    result = deployed.materialise("frequency", resources={"workspace": {"config": _config(deployed, samples=500)}})
     assert result.success, result.get_step_failure_events()[0].step_failure_data.error
     assert query(deployed.db, "SELECT applicable FROM frequency WHERE site_id = 'paff_final'") == [(5,)] * 3
     assert written(result) >= AFTER_AIRCRAFT - {"report"} | {"incidents", "sites", "study", "overtopping"}
     assert deployed.out_of_date() == {"report"}
     assert cli("verify", deployed.study, "--db", deployed.db).code == 0
 
-    run = cli("run", deployed.study, "--db", tmp_path / "other.duckdb", "--samples", 50, "--json").json["run"]
+    run = cli("run", deployed.study, "--db", tmp_path / "other.duckdb", "--samples", 500, "--json").json["run"]
     assert deployed.shown("database")["fingerprint"] == run["fingerprint"]
 
     shown, best = deployed.shown("frequency"), "frequency/tpgpp/best/per_tank_year"

@@ -19,7 +19,7 @@ def ui(study, db, log):
     """Yields the address, and a function that waits until the terminal has said something."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "pipeline", "ui", study, "--db", db, "--port", str(port), "--samples", "50"]
+    command = [sys.executable, "-m", "pipeline", "ui", study, "--db", db, "--port", str(port), "--samples", "500"]
     with log.open("w") as output, subprocess.Popen(command, stdout=output, stderr=output) as server:
 
         def says(text, times=1):
@@ -38,9 +38,9 @@ def ui(study, db, log):
 
 
 def test_an_edit_dates_its_assets_and_materialising_one_puts_the_new_value_in_the_database(page, tmp_path):
-    files = {"approaches.csv": APPROACHES, "traffic.csv": "year,movements\n2020,100000\n"}
+    files = {"approaches.csv": APPROACHES, "traffic.csv": "airport,year,movements\nX,2020,100000\n"}
     study, db, log = write(tmp_path / "study", MINIMAL | files), tmp_path / "results.duckdb", tmp_path / "terminal.txt"
-    edit(study / "sites.csv", "a", name=HOSTILE[0], substance=HOSTILE[1], target_area_km2="0.01")
+    edit(study / "sites.csv", "a", name=HOSTILE[0], substance=HOSTILE[1], airport="X", target_length_m="90", target_width_m="90")
     (tmp_path / ".tankrisk").mkdir()
     with dg.DagsterInstance.from_config(str(tmp_path / ".tankrisk")) as instance:
         stuck = instance.add_run(dg.DagsterRun("closed", status=dg.DagsterRunStatus.STARTED))
@@ -70,7 +70,7 @@ def test_an_edit_dates_its_assets_and_materialising_one_puts_the_new_value_in_th
         page.get_by_text(stuck.run_id[:8]).first.wait_for()
         page.goto("about:blank")
     assert not [fault for fault in page.faults if fault.startswith("dialog")]
-    assert query(db, "SELECT samples FROM run") == [(50,)]
+    assert query(db, "SELECT samples FROM run") == [(500,)]
     assert cli("verify", study, "--db", db).code == 0
     assert [line.split()[0] for line in log.read_text("utf-8").splitlines()] == [
         "Starting",
