@@ -53,8 +53,8 @@ def _materialise(context: dg.AssetExecutionContext, run: Run) -> Iterator[Event 
     except InputError as error:
         yield from map(record.checked, validation)
         if all(result.passed for result in validation):
-            asset = checks.concerned(current.assets, study.method, stage, str(error))
-            yield record.checked(checks.refused(asset, checks.FINDINGS, error))
+            name = checks.concerned(current.assets, study.method, stage, str(error))
+            yield record.checked(checks.refused(name, checks.FINDINGS, error))
         raise
 
     published, previous = run.publish(context.run.run_id)
