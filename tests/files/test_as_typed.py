@@ -33,6 +33,11 @@ def case(shared, name):
     return {path.name: path.read_bytes() for folder in folders for path in folder.iterdir()}
 
 
+@pytest.fixture(scope="module")
+def clean(shared):
+    return values(compute(case(shared, "clean")))
+
+
 @pytest.mark.parametrize(
     ("name", "finding"),
     [
@@ -45,8 +50,8 @@ def case(shared, name):
         ("total-row", "sites.csv, line 4: 'Total' is a row of sums"),
     ],
 )
-def test_a_shared_case_gives_the_results_of_the_clean_one(shared, name, finding):
-    model, clean = compute(case(shared, name)), values(compute(case(shared, "clean")))
+def test_a_shared_case_gives_the_results_of_the_clean_one(shared, clean, name, finding):
+    model = compute(case(shared, name))
     found = {key: number for key, number in values(model).items() if not key.endswith(".written")}
     assert found == pytest.approx(clean, rel=1e-12, abs=0, nan_ok=True)
     assert finding in findings(model)

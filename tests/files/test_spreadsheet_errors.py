@@ -36,12 +36,12 @@ def test_an_error_in_free_text_is_refused_only_if_a_rule_reads_it(column):
 
 @pytest.mark.parametrize("text", ["#12", "#2 fuel oil", "#A"])
 def test_other_text_with_a_hash_is_text(text):
-    assert value(compute(study("equipment", text)), "incident_counts/a/candidates") == 0
+    assert value(compute(study("equipment", text), "incident_counts"), "incident_counts/a/candidates") == 0
 
 
 def test_an_error_can_be_declared_a_blank():
     files = study("equipment", "#N/A") | {"study.toml": '[incidents]\nnull = ["#N/A"]'}
-    assert value(compute(files), "incident_counts/a/candidates") == 1
+    assert value(compute(files, "incident_counts"), "incident_counts/a/candidates") == 1
 
 
 def with_flash_point(write):

@@ -43,7 +43,7 @@ def test_the_table_is_found_on_any_sheet_and_lineage_names_its_cell(tmp_path):
 def test_two_likely_sheets_need_a_setting():
     files = instead("sites", workbook({"Old": [HEADER, SITE], "New": [HEADER, ["b", *SITE[1:]]]}))
     assert 'sheet = "Old"' in refusal(files)
-    assert value(compute(files | {"study.toml": '[sites]\nsheet = "New"'}), "sites/b/tank_count") == 2
+    assert value(compute(files | {"study.toml": '[sites]\nsheet = "New"'}, "inputs"), "sites/b/tank_count") == 2
 
 
 def test_dates_and_padded_ids_read_as_they_show():
@@ -51,13 +51,13 @@ def test_dates_and_padded_ids_read_as_they_show():
         sheet["A2"].number_format = "000"
 
     content = workbook({"Sheet": [["incident_id", "year", "cause"], [7, datetime(1988, 1, 2), "flood"]]}, pad)
-    assert value(compute(instead("incidents", content)), "incidents/007/year") == 1988
+    assert value(compute(instead("incidents", content), "inputs"), "incidents/007/year") == 1988
 
 
 def test_a_merged_cell_holds_for_all_its_rows():
     rows = [HEADER, SITE, ["b", "liquid", 2, 20, 10, None, 15]]
     content = workbook({"Sheet": rows}, lambda sheet: sheet.merge_cells("F2:F3"))
-    assert value(compute(instead("sites", content)), "sites/b/bund_height_m") == 1.125
+    assert value(compute(instead("sites", content), "inputs"), "sites/b/bund_height_m") == 1.125
 
 
 def test_a_formula_saved_without_its_result_is_not_taken_for_a_blank():

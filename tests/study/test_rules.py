@@ -91,8 +91,9 @@ def test_any_text_gives_verdicts_or_a_clear_error(text):
 def test_a_converted_value_on_a_rule_s_boundary_does_not_cross_it():
     sites = MINIMAL["sites.csv"].replace("_m\n", "_m,flash_point (°F)\n").replace(",15\n", ",15,100.4\n")
     rules = "rule_id,kind,when,weight,reason\nr,safeguard,site.flash_point_c > 38,0,r\n"
-    assert value(compute(MINIMAL | {"sites.csv": sites, "rules.csv": rules}), "incident_counts/a/applicable") == 1
+    model = compute(MINIMAL | {"sites.csv": sites, "rules.csv": rules}, "incident_counts")
+    assert value(model, "incident_counts/a/applicable") == 1
 
 
 def test_an_old_workbook_beside_the_csv_file_is_passed_over():
-    assert value(compute(MINIMAL | {"sites.ods": b"PK"}), "incident_counts/a/applicable") == 1
+    assert value(compute(MINIMAL | {"sites.ods": b"PK"}, "incident_counts"), "incident_counts/a/applicable") == 1
