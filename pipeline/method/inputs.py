@@ -13,13 +13,12 @@ from pipeline.errors import InputError
 from pipeline.files import units
 from pipeline.files.reader import InputTable
 from pipeline.files.spec import Field
-from pipeline.files.texts import repeated
+from pipeline.files.texts import TEXT, repeated
 from pipeline.method.model import Model
 from pipeline.method.notes import DEFAULTS
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import Keys, Mask, nothing, scatter
 from pipeline.provenance.graph import Formula
-from pipeline.provenance.output import as_arrow
 from pipeline.provenance.table import Table
 from pipeline.study.crosschecks import assumed_columns
 from pipeline.study.rules import SIDES
@@ -27,6 +26,7 @@ from pipeline.study.wording import listed
 
 _BASES = pa.array(["sourced", "assumed", "default"], pa.large_string())
 _SOURCED, _ASSUMED, _DEFAULT = range(3)
+_BLANK, _NULL = (pa.scalar(text, pa.large_string()) for text in ("", None))
 
 
 def read_inputs(model: Model) -> None:
@@ -184,7 +184,9 @@ class _Cells:
 
 
 def _text(cells: pd.Series) -> pa.Array:
-    return as_arrow(cells, "VARCHAR")
+    """Blank text is NULL."""
+    texts = pa.array(cells.array if cells.dtype == TEXT else cells.astype(TEXT).array, pa.large_string())
+    return pc.if_else(pc.equal(texts, _BLANK), _NULL, texts)
 
 
 def note_default_parameters(model: Model) -> None:
