@@ -24,6 +24,10 @@ from pipeline.study.folder import require_folder, shipped
 _HOST = "127.0.0.1"
 _SETTINGS = ("samples", "seed", "workers", "dask")
 _LOCATIONS = "... on Workspace { locationEntries { locationOrLoadError { ... on PythonError { message } } } }"
+#: The graph with its groups open, and without the files, whose many links would hide the rest.
+_VIEW = "/asset-groups~not%20group%3Astudy_files/?expanded=" + ",".join(
+    f"global@global:{group}" for group in ("inputs", "likelihood", "spills", "risk", "other_tables", "results")
+)
 _POLL_SECONDS = 1.5
 _LOG_LINES = 15
 
@@ -127,14 +131,14 @@ class _Graph:
         if not self.is_up:
             faults = self._ask(f"{{ found: workspaceOrError {{ {_LOCATIONS} }} }}")
             self.is_up = faults is not None
-            news = f"Open {self.address}/asset-groups and click Materialize all. Ctrl+C stops the server."
+            news = ["Open this address and click Materialize all. Ctrl+C stops the server.", self.address + _VIEW]
         elif shape == before != self.loaded:  # two looks, as a file is gone for a moment while it is saved
             faults = self._ask(f"mutation {{ found: reloadWorkspace {{ {_LOCATIONS} }} }}")
             self.loaded = self.loaded if faults is None else shape
-            news = "The method or the list of files has changed. The graph is reloaded."
+            news = ["The method or the list of files has changed. The graph is reloaded."]
         else:
             return []
-        return [] if faults is None else [news, *faults, *study.fault.splitlines()]
+        return [] if faults is None else [*news, *faults, *study.fault.splitlines()]
 
     def _ask(self, query: str) -> list[str] | None:
         """What kept the definitions from loading; None if the server does not answer."""

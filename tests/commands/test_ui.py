@@ -6,11 +6,10 @@ from contextlib import contextmanager
 
 import dagster as dg
 from filelock import FileLock
-from playwright.sync_api import expect
 
 from support import HOSTILE, MINIMAL, cli, edit, query, write
 
-PATIENCE = 180_000
+PATIENCE = 90_000
 APPROACHES = "site_id,runway,direction,distance_km,angle_deg,direction_share,runway_share\na,r,west,2,10,1,1\n"
 
 
@@ -31,7 +30,7 @@ def ui(study, db, log):
                 time.sleep(0.2)
 
         try:
-            says(f"Open http://127.0.0.1:{port}/")
+            says("/asset-groups")
             yield f"http://127.0.0.1:{port}", says
         finally:
             server.terminate()
@@ -40,25 +39,37 @@ def ui(study, db, log):
 def test_an_edit_dates_its_assets_and_materialising_one_puts_the_new_value_in_the_database(page, tmp_path):
     files = {"approaches.csv": APPROACHES, "traffic.csv": "airport,year,movements\nX,2020,100000\n"}
     study, db, log = write(tmp_path / "study", MINIMAL | files), tmp_path / "results.duckdb", tmp_path / "terminal.txt"
-    edit(study / "sites.csv", "a", name=HOSTILE[0], substance=HOSTILE[1], airport="X", target_length_m="90", target_width_m="90")
+    edit(
+        study / "sites.csv",
+        "a",
+        name=HOSTILE[0],
+        substance=HOSTILE[1],
+        airport="X",
+        target_length_m="90",
+        target_width_m="90",
+    )
     (tmp_path / ".tankrisk").mkdir()
     with dg.DagsterInstance.from_config(str(tmp_path / ".tankrisk")) as instance:
         stuck = instance.add_run(dg.DagsterRun("closed", status=dg.DagsterRunStatus.STARTED))
     page.set_default_timeout(PATIENCE)
     with ui(study, db, log) as (address, says):
-        page.goto(f"{address}/asset-groups")
+        page.goto(log.read_text("utf-8").split()[-1])
         page.get_by_role("button", name="Materialize all").click()
         says("succeeded")
         assert db.with_suffix(".html").exists()
         [(before,)] = query(db, "SELECT density_per_km2 FROM aircraft")
 
         edit(study / "approaches.csv", "a", distance_km="1")
-        page.goto(f"{address}/assets/aircraft")
-        expect(page.get_by_text("Unsynced").first).to_be_visible(timeout=PATIENCE)
         ask = {"query": "{ assetNodes { assetKey { path } staleStatus } }"}
-        nodes = page.request.post(f"{address}/graphql", data=ask).json()["data"]["assetNodes"]
-        status = {node["assetKey"]["path"][-1]: node["staleStatus"] for node in nodes}
+        for _ in range(PATIENCE // 1000):
+            nodes = page.request.post(f"{address}/graphql", data=ask).json()["data"]["assetNodes"]
+            status = {node["assetKey"]["path"][-1]: node["staleStatus"] for node in nodes}
+            if status["aircraft"] == "STALE":
+                break
+            time.sleep(1)
         assert [status[name] for name in ("outcomes", "overtopping", "frequency")] == ["STALE", "FRESH", "FRESH"]
+        page.goto(f"{address}/assets/aircraft")
+        page.get_by_text("Unsynced").first.wait_for(timeout=20_000)
         page.get_by_role("button", name="Materialize").first.click()
         says("succeeded", 2)
         assert query(db, "SELECT density_per_km2 > ? FROM aircraft", before) == [(True,)]
@@ -72,7 +83,7 @@ def test_an_edit_dates_its_assets_and_materialising_one_puts_the_new_value_in_th
     assert not [fault for fault in page.faults if fault.startswith("dialog")]
     assert query(db, "SELECT samples FROM run") == [(500,)]
     assert cli("verify", study, "--db", db).code == 0
-    assert [line.split()[0] for line in log.read_text("utf-8").splitlines()] == [
+    assert [line.split()[0] for line in log.read_text("utf-8").splitlines() if " " in line] == [
         "Starting",
         "Ended",
         "Open",
