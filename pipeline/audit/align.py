@@ -30,7 +30,11 @@ def keys_by_label(graph: Graph, keys: Keys, labels: Keys) -> Keys:
 
 def differ(ours: Values, theirs: Values, tolerance: float = 0.0) -> Mask:
     """Two missing values are alike."""
-    return ~np.isclose(ours, theirs, rtol=tolerance, atol=0, equal_nan=True)
+    ours, theirs = np.broadcast_arrays(np.atleast_1d(ours), theirs)
+    unequal = ours != theirs
+    if unequal.any():
+        unequal[unequal] = ~np.isclose(ours[unequal], theirs[unequal], rtol=tolerance, atol=0, equal_nan=True)
+    return unequal
 
 
 def structure(graph: Graph, numbers: Keys, *, evidence: bool) -> Keys:

@@ -1,6 +1,7 @@
 """Judges printed figures at their printed precision, and finds where a difference enters."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import islice, product
 from typing import Any
 
@@ -49,12 +50,13 @@ def reconcile(graph: Graph, published: InputTable) -> tuple[Output, Output]:
         }
     )
     rows, explanations = [], []
+    known = list(figures.dropna().itertuples())
     for figure in figures.itertuples():
         row = {"quantity_id": figure.quantity_id, "source": figure.source}
         computed = np.nan if pd.isna(figure.key) else graph.values[figure.key]
         status, parents = "unknown" if np.isnan(computed) else "agrees", []
         if abs(computed - figure.value) > figure.half:
-            parents = _inherited_from(graph, figure, figures[figures["document"] == figure.document].dropna())
+            parents = _inherited_from(graph, figure, [other for other in known if other.document == figure.document])
             status = "inherited" if parents else "differs"
             explanations += [] if parents else [row | found for found in _explanations(graph, figure)]
         named = "; ".join(f"{parent.quantity_id} = {parent.printed}" for parent in parents)
@@ -69,13 +71,14 @@ def _output(name: str, meaning: str, rows: list[dict[str, Any]], columns: dict[s
     return Output(name, meaning, pd.DataFrame(rows, columns=list(columns)), columns)
 
 
-def _inherited_from(graph: Graph, figure: Any, document: pd.DataFrame) -> list[Any]:
+def _inherited_from(graph: Graph, figure: Any, document: list[Any]) -> list[Any]:
     """The document's upstream figures that, within their rounding, give this one."""
     small, original = graph.extract(graph.upstream([figure.key]))
     local = {key: own for own, key in enumerate(original.tolist())}
     printed: dict[int, list[Any]] = {}
-    for other in document[document["key"].isin(original) & (document["key"] != figure.key)].itertuples():
-        printed.setdefault(local[other.key], []).append(other)
+    for other in document:
+        if other.key in local and other.key != figure.key:
+            printed.setdefault(local[other.key], []).append(other)
     target = local[figure.key]
     for parents in islice(_substitutions(small, target, printed), _MOST_SUBSTITUTIONS):
         keys = [local[parent.key] for parent in parents]
@@ -91,8 +94,18 @@ def _inherited_from(graph: Graph, figure: Any, document: pd.DataFrame) -> list[A
 def _substitutions(graph: Graph, target: int, printed: dict[int, list[Any]]) -> Iterator[tuple[Any, ...]]:
     """The nearest printed figures first. Then those behind them, as a misprint need not be carried on."""
     queue = [frozenset(printed)]
+
+    @cache
+    def behind(key: int) -> frozenset[int]:
+        """The printed figures that a quantity reads with no other between."""
+        found = graph.upstream([key], stop=[other for other in printed if other != key])
+        return frozenset(printed).intersection(found.tolist()) - {key}
+
+    def first_of(used: frozenset[int], key: int) -> set[int]:
+        return {found for own in behind(key) for found in ({own} if own in used else first_of(used, own))}
+
     for used in queue:
-        nearest = sorted(used.intersection(graph.upstream([target], stop=list(used)).tolist()))
+        nearest = sorted(first_of(used, target))
         if nearest:
             yield from product(*(printed[key] for key in nearest))
         queue += [used - {key} for key in nearest if used - {key} not in queue]

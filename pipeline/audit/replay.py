@@ -16,9 +16,8 @@ from pipeline.method.stages import compute
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import NONE, Keys
 from pipeline.provenance.graph import Graph
-from pipeline.provenance.output import Output
 from pipeline.store.database import Database, quoted
-from pipeline.store.schema import TABLES
+from pipeline.store.schema import TABLES, Columns
 from pipeline.study.folder import Snapshot
 from pipeline.study.load import load_study
 from pipeline.study.method import INDEX
@@ -64,12 +63,24 @@ def replay(database: Database, stored: Graph) -> Iterator[Discrepancy]:
     rewired = structure(part, np.arange(len(stored)), evidence=True)[keys] != structure(fresh, keys, evidence=True)
     yield from at(fresh, np.flatnonzero(present & rewired), "does not have the formula and links that the method gives")
 
-    cells = pa.concat_tables(model.cells).to_pandas()
-    cells["key"] = keys[cells["key"]]
+    yield from _cells(database, stored, model, keys)
+    yield from _texts(database, model)
+
+
+def _cells(database: Database, stored: Graph, model: Model, keys: Keys) -> Iterator[Discrepancy]:
+    cells = pa.concat_tables(model.cells)
+    cells = cells.drop_columns("key").append_column("key", pa.array(keys[cells["key"].to_numpy()]))
     # Format 1 spelt some cells of a workbook otherwise. There, the tables' digests alone vouch for text.
-    places = {name: column for name, column in TABLES["_cells"][1].items() if whole or name not in ("text", "reason")}
-    changed: Keys = np.unique(_unlike(database, Output("_cells", "", cells, places))["key"])
-    yield from at(stored, changed[(changed >= 0) & (changed < len(stored))], "has another cell in the stored file")
+    skipped = ("text", "reason") if database.run["format_version"] == 1 else ()
+    columns = {name: column for name, column in TABLES["_cells"][1].items() if name not in skipped}
+    if (unlike := _unlike(database, "_cells", columns, cells)) is not None:
+        changed = np.unique(unlike["key"])
+        yield from at(stored, changed[(changed >= 0) & (changed < len(stored))], "has another cell in the stored file")
+
+
+def _texts(database: Database, model: Model) -> Iterator[Discrepancy]:
+    """The tables whose text follows from the files."""
+    whole = database.run["format_version"] > 1
     labelled = [
         t.name
         for t in model.method.tables.values()
@@ -78,19 +89,22 @@ def replay(database: Database, stored: Graph) -> Iterator[Discrepancy]:
     for table in (*(output(model, name) for name in (*model.study.tables, "verdicts", *labelled)), members(model)):
         if not whole and table.name in model.study.tables:
             table.columns = {name: x for name, x in table.columns.items() if name in (*table.keys, *table.quantities)}
-        for row in _unlike(database, table)[table.keys].drop_duplicates()[:MOST_PER_CHECK].itertuples(index=False):
-            name = ids.join(table.name, *(ids.escape(key) for key in row if not pd.isna(key)))
-            yield Discrepancy(name, f"is not in the table {table.name} as the stored files and rules give it")
+        if (unlike := _unlike(database, table.name, table.columns, table.arrow())) is not None:
+            for row in unlike[table.keys].drop_duplicates()[:MOST_PER_CHECK].itertuples(index=False):
+                name = ids.join(table.name, *(ids.escape(key) for key in row if not pd.isna(key)))
+                yield Discrepancy(name, f"is not in the table {table.name} as the stored files and rules give it")
 
 
-def _unlike(database: Database, table: Output) -> pd.DataFrame:
-    """The rows that only one of the stored table and the replayed one has."""
-    columns = ", ".join(f"{quoted(name)}::{kind} AS {quoted(name)}" for name, (kind, _) in table.columns.items())
-    theirs, ours = (f"SELECT {columns} FROM {name}" for name in (quoted(table.name), "replayed"))
-    database.connection.register("replayed", table.arrow())
+def _unlike(database: Database, table: str, columns: Columns, replayed: pa.Table) -> pd.DataFrame | None:
+    """The rows that only one of the stored table and the replayed one has, if there are any."""
+    listed = ", ".join(f"{quoted(name)}::{kind} AS {quoted(name)}" for name, (kind, _) in columns.items())
+    theirs, ours = (f"SELECT {listed} FROM {name}" for name in (quoted(table), "_replayed"))
+    if not len(replayed):
+        return database.frame(theirs) if database.column(f"{theirs} LIMIT 1") else None
+    database.connection.register("_replayed", replayed)
     try:
         sums = [database.rows(f"SELECT count(*), sum(hash(t)) FROM ({rows}) t") for rows in (theirs, ours)]
         either = f"({theirs} EXCEPT ALL {ours}) UNION ALL ({ours} EXCEPT ALL {theirs})"
-        return database.frame(either) if sums[0] != sums[1] else table.frame[:0]
+        return database.frame(either) if sums[0] != sums[1] else None
     finally:
-        database.connection.unregister("replayed")
+        database.connection.unregister("_replayed")

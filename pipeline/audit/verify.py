@@ -1,22 +1,22 @@
 """Checks, from a database alone, that its results follow from its inputs."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import duckdb
 import numpy as np
 
 from pipeline.audit import replay
-from pipeline.audit.align import differ, keys_by_label
+from pipeline.audit.align import differ
 from pipeline.audit.discrepancy import MOST_PER_CHECK, Discrepancy, at
+from pipeline.audit.tables import check_table
 from pipeline.audit.views import check_views
 from pipeline.provenance import ids
-from pipeline.provenance.arrays import NONE
 from pipeline.provenance.graph import Graph
 from pipeline.store import seals
-from pipeline.store.database import Database, Row, quoted
+from pipeline.store.database import Database
 from pipeline.store.flat import Stored
+from pipeline.store.progress import progress
 
 #: What arbitrary edits to the tables make their readers raise.
 _DAMAGE = (duckdb.Error, LookupError, ValueError, TypeError, AttributeError, OverflowError)
@@ -24,47 +24,59 @@ _DAMAGE = (duckdb.Error, LookupError, ValueError, TypeError, AttributeError, Ove
 
 @dataclass
 class Verification:
-    discrepancies: list[Discrepancy]
+    discrepancies: list[Discrepancy] = field(default_factory=list)
     #: As computed now; empty if the database is too damaged for that.
-    hashes: dict[str, str]
-    quantities: int
+    hashes: dict[str, str] = field(default_factory=dict)
+    quantities: int = 0
 
 
 def verify(database: Database) -> Verification:
-    result = Verification([], {}, 0)
-
-    def check(name: str, found: Callable[[], Iterator[Discrepancy]]) -> None:
-        try:
-            result.discrepancies.extend(found())
-        except _DAMAGE as error:
-            result.discrepancies.append(Discrepancy(name, f"cannot be checked: {str(error).splitlines()[0]}"))
-
-    def quantities() -> Iterator[Discrepancy]:
-        stored = Stored.read(database, sealed=True)
-        graph, fingerprint = stored.graph(), seals.Fingerprint()
-        result.quantities = len(graph)
-        yield from _seals(database, stored, graph, fingerprint)
-        del stored
-        check("The formulas", lambda: _formulas(graph))
-        check("The inputs and rules", lambda: replay.replay(database, graph))
-        tables = database.rows("FROM _tables")
-        for table in tables:
-            check(f"table {table['name']}", partial(_table, database, graph, table))
-        files = {name: seals.sha256(content) for name, content in database.files().items()}
-        result.hashes = fingerprint.finish(database.run, files, database.rows("FROM _steps"), tables)
-
-    check("table files", lambda: _files(database))
-    check("table _steps", lambda: _steps(database))
-    # Steps that do not cover the keys end to end leave nothing that could be read as quantities.
-    if not any(found.place == "table _steps" for found in result.discrepancies):
-        check("The quantities", quantities)
-    check("The views", lambda: check_views(database))
+    result = Verification()
+    for found in search(database, result):
+        result.discrepancies.append(found)
     if not result.discrepancies:
         stale = [name for name, value in result.hashes.items() if database.run.get(name) != value]
         result.discrepancies += [
             Discrepancy(f"table run, column {name}", "is not what the contents give") for name in stale
         ]
     return result
+
+
+def search(database: Database, result: Verification) -> Iterator[Discrepancy]:
+    """Each discrepancy as it is found, by the quick checks first. Fills in the result's count and hashes."""
+    yield from _guarded("table files", _files(database))
+    steps = list(_guarded("table _steps", _steps(database)))
+    yield from steps
+    # Steps that do not cover the keys end to end leave nothing that could be read as quantities.
+    if not any(found.place == "table _steps" for found in steps):
+        yield from _guarded("The quantities", _quantities(database, result))
+    yield from _guarded("The views", check_views(database))
+
+
+def _guarded(name: str, check: Iterator[Discrepancy]) -> Iterator[Discrepancy]:
+    try:
+        yield from check
+    except _DAMAGE as error:
+        yield Discrepancy(name, f"cannot be checked: {str(error).splitlines()[0]}")
+
+
+def _quantities(database: Database, result: Verification) -> Iterator[Discrepancy]:
+    with progress("Verifying", 4, "check") as bar:
+        stored = Stored.read(database, sealed=True)
+        graph, fingerprint = stored.graph(), seals.Fingerprint()
+        result.quantities = len(graph)
+        yield from _seals(database, stored, graph, fingerprint)
+        del stored
+        bar.update()
+        yield from _guarded("The formulas", _formulas(graph))
+        bar.update()
+        tables = database.rows("FROM _tables")
+        for table in tables:
+            yield from _guarded(f"table {table['name']}", check_table(database, graph, table))
+        bar.update()
+        yield from _guarded("The inputs and rules", replay.replay(database, graph))
+    files = {name: seals.sha256(content) for name, content in database.files().items()}
+    result.hashes = fingerprint.finish(database.run, files, database.rows("FROM _steps"), tables)
 
 
 def _files(database: Database) -> Iterator[Discrepancy]:
@@ -113,29 +125,3 @@ def _formulas(graph: Graph) -> Iterator[Discrepancy]:
                 f"is {ids.show(stored[row], 12)}, but {step.formula.expression} gives {ids.show(computed[row], 12)}"
             )
             yield Discrepancy(graph.id(step.first + row), message)
-
-
-def _table(database: Database, graph: Graph, table: Row) -> Iterator[Discrepancy]:
-    """Also brings the row's digest up to date, for the fingerprint."""
-    name, keys, columns = table["name"], table["keys"] or [], table["quantities"] or []
-    if columns:
-        listed = [*map(quoted, keys), *(f'{quoted(c)}::DOUBLE AS "={c}"' for c in columns)]
-        frame = database.connection.sql(f"SELECT {', '.join(listed)} FROM {quoted(name)}").to_arrow_table()
-        frame = frame.to_pandas(strings_to_categorical=True)
-        labels = graph.names.labels(frame[keys])
-    for column in columns:
-        own, values = graph.column(name, column), frame[f"={column}"].to_numpy(float)
-        found = keys_by_label(graph, own, labels)
-        for row in np.flatnonzero(differ(values, graph.values_at(found)))[:MOST_PER_CHECK]:
-            quantity = (
-                "no such quantity"
-                if found[row] == NONE
-                else f"the quantity is {ids.show(graph.values[found[row]], 12)}"
-            )
-            message = f"is {ids.show(values[row], 12)} in the table {name}, but {quantity}"
-            yield Discrepancy(ids.join(name, graph.names.path(int(labels[row])), column), message)
-        times = np.bincount(np.searchsorted(own, found[found != NONE]), minlength=len(own))
-        yield from at(graph, own[times != 1], f"is not in the table {name} exactly once")
-    if table["digest"] and (digest := seals.digest(database.connection, name, columns)) != table["digest"]:
-        table["digest"] = digest
-        yield Discrepancy(f"table {name}", "has been changed since the run")

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from pipeline.engine.definitions import Column
 from pipeline.method.model import Model
@@ -52,14 +53,15 @@ def output(model: Model, name: str, first: int | None = None) -> Output:
         return input_table(model.study, name, first)
     table = model[name]
     formulas = {formula.column: formula for formula in table.formulas}
-    frame = table.frame[[*table.keys, *(c for c in table.frame if c[0] != "_" and c not in table.keys)]]
+    labels = {c: table.frame[c].array for c in (*table.keys, *table.frame) if c in table.keys or c[0] != "_"}
     definition = model.method.tables.get(name)
-    columns = _labels(frame, LABELS | (definition.columns | definition.labels if definition else {}))
+    columns = _labels(labels, LABELS | (definition.columns | definition.labels if definition else {}))
     worded = definition and any(column.is_text for column in definition.columns.values())
-    assessed = np.any([table.has(c) for c in formulas], axis=0) if formulas and not worded else frame.index >= 0
+    assessed = np.any([table.has(c) for c in formulas], axis=0) if formulas and not worded else np.ones(len(table))
     rows = np.flatnonzero(assessed)[:first]
-    frame = frame if len(rows) == len(frame) else frame.take(rows)
-    frame = frame.assign(**{column: model.graph.values_at(table[column][rows]) for column in formulas})
+    cells = labels if len(rows) == len(table) else {column: own.take(rows) for column, own in labels.items()}
+    values = {column: model.graph.values_at(table[column][rows]) for column in formulas}
+    frame = pd.DataFrame(cells | values, pd.RangeIndex(len(rows)), copy=False)
     for column, formula in formulas.items():
         columns[column] = ("BOOLEAN" if formula.unit == YES_NO else "DOUBLE", _comment(formula.meaning, formula.unit))
     return Output(name, table.meaning, frame, columns, table.keys, list(formulas))
@@ -74,11 +76,14 @@ def input_table(study: Study, name: str, first: int | None = None) -> Output:
         if field.kind == "number_or_name":
             columns[f"{field.name}_name"] = ("VARCHAR", f"The name that {field.name} gives in place of a number")
     quantities = [field.name for field in source.fields.values() if not field.is_text]
-    frame = source.frame[[*columns, *_PLACE]][:first]
+    frame = source.frame[[*columns, *_PLACE]]
+    frame = frame if first is None else frame[:first]
     return Output(name, source.spec.meaning, frame, columns | _PLACE, list(source.spec.keys), quantities)
 
 
-def _labels(frame: pd.DataFrame, known: Mapping[str, Column]) -> dict[str, tuple[str, str]]:
+def _labels(
+    frame: pd.DataFrame | Mapping[str, ExtensionArray], known: Mapping[str, Column]
+) -> dict[str, tuple[str, str]]:
     numbers = {
         name: "INTEGER" if frame[name].dtype.kind == "i" else "DOUBLE" for name in frame if not known[name].is_text
     }

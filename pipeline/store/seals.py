@@ -53,12 +53,12 @@ def node_seals(nodes: Arrays, links: Arrays, first: int) -> np.ndarray:
 
 def digest(connection: DuckDBPyConnection, table: str, without: Iterable[str] = ()) -> str:
     """SHA-256 over a table's rows in their order, without some columns."""
-    described = connection.execute(f"DESCRIBE {quoted(table)}").fetchall()
-    kinds = {name: kind for name, kind, *_ in described if name not in without}
+    rows = connection.table(quoted(table))
+    kinds = {name: str(kind) for name, kind in zip(rows.columns, rows.types, strict=True) if name not in without}
     cells = [f"printf('%.8e', {quoted(n)})" if k == "DOUBLE" else f"{quoted(n)}::VARCHAR" for n, k in kinds.items()]
     row = ", chr(31), ".join(cells)
     result = hashlib.sha256(json.dumps(kinds).encode())
-    for batch in connection.sql(f"SELECT concat({row}, chr(30)) FROM {quoted(table)}").to_arrow_reader(100_000):
+    for batch in rows.project(f"concat({row}, chr(30))").to_arrow_reader(100_000):
         texts = batch.column(0).cast(pa.large_string())
         _, offsets, data = texts.buffers()
         ends = np.frombuffer(offsets, np.int64)[[texts.offset, texts.offset + len(texts)]]

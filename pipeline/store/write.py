@@ -11,6 +11,7 @@ import duckdb
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from tqdm import tqdm
 
 from pipeline import __version__
 from pipeline.provenance.graph import Graph
@@ -18,11 +19,13 @@ from pipeline.provenance.output import Output
 from pipeline.store import schema, seals
 from pipeline.store.database import FORMAT_VERSION, Row, literal, quoted
 from pipeline.store.flat import Symbols, flatten, step_row
+from pipeline.store.progress import progress
 
 #: DuckDB 2's own format does not open in the 1.4 and 1.5 clients that auditors may have.
 _STORAGE = "v1.4.0"
 #: Each table takes whole blocks, which at their usual size would make a small study's file mostly padding.
-_SMALL, _SMALL_BLOCK_BYTES = 100_000, 16_384
+#: Its hundreds of tiny statements gain nothing from threads.
+_SMALL, _SMALL_SETTINGS = 100_000, {"default_block_size": 16_384, "threads": 1}
 _LINKS_PER_INSERT = 4_000_000
 #: Tables that no quantity vouches for.
 _DIGESTED = ("_names", "_symbols", "_steps", "_cells", "_decisive", "_uncertainty", "_variance")
@@ -45,13 +48,14 @@ def write(path: Path, results: Results, history: list[Row]) -> Row:
     """Returns the row of the table `run`."""
     settings: dict[str, Any] = {"storage_compatibility_version": _STORAGE}
     if len(results.graph) < _SMALL:
-        settings["default_block_size"] = _SMALL_BLOCK_BYTES
-    with duckdb.connect(str(path), config=settings) as connection:
+        settings |= _SMALL_SETTINGS
+    bar = progress("Writing", 2 * len(results.graph), "values")  # each is in _nodes, and most are in a table too
+    with bar, duckdb.connect(str(path), config=settings) as connection:
         connection.execute("BEGIN")
         for name, (meaning, columns) in schema.TABLES.items():
             _create(connection, name, meaning, columns)
         fingerprint = seals.Fingerprint()
-        steps = _write_graph(connection, results.graph, fingerprint)
+        steps = _write_graph(connection, results.graph, fingerprint, bar)
         _insert(connection, "_cells", pa.concat_tables(results.cells))
         for name, frame in (
             ("_uncertainty", results.uncertainty),
@@ -65,6 +69,7 @@ def write(path: Path, results: Results, history: list[Row]) -> Row:
         for table in results.tables:
             _create(connection, table.name, table.meaning, table.columns)
             _insert(connection, table.name, table.arrow())
+            bar.update(len(table.frame) * len(table.quantities))
             vouched_for = table.quantities and {*table.keys, *table.quantities} == set(table.columns)
             digest = None if vouched_for else seals.digest(connection, table.name, table.quantities)
             row = {"name": table.name, "keys": table.keys, "quantities": table.quantities}
@@ -85,7 +90,9 @@ def write(path: Path, results: Results, history: list[Row]) -> Row:
     return run
 
 
-def _write_graph(connection: duckdb.DuckDBPyConnection, graph: Graph, fingerprint: seals.Fingerprint) -> list[Row]:
+def _write_graph(
+    connection: duckdb.DuckDBPyConnection, graph: Graph, fingerprint: seals.Fingerprint, bar: tqdm
+) -> list[Row]:
     symbols: Symbols = {}
     waiting: dict[str, list[pa.Table]] = {"_nodes": [], "_links": []}
 
@@ -102,6 +109,7 @@ def _write_graph(connection: duckdb.DuckDBPyConnection, graph: Graph, fingerprin
         evidence = ~np.array([operand for _, operand in symbols], bool)[links["symbol"]]
         waiting["_nodes"].append(pa.table({**nodes, **sealed, "value": pa.array(nodes["value"], from_pandas=True)}))
         waiting["_links"].append(pa.table({**links, "slope": pa.array(links["slope"], mask=evidence)}))
+        bar.update(len(nodes["key"]))
     flush()
     steps = [step_row(number, step) for number, step in enumerate(graph.steps)]
     _insert_rows(connection, "_steps", steps)
@@ -120,7 +128,7 @@ def _create(connection: duckdb.DuckDBPyConnection, name: str, meaning: str, colu
 def _create_views(connection: duckdb.DuckDBPyConnection) -> None:
     connection.execute(schema.VIEWS_SQL)
     for name, (meaning, comments) in schema.VIEWS.items():
-        columns = [row[0] for row in connection.execute(f"DESCRIBE {name}").fetchall()]
+        columns = connection.view(name).columns
         _comment(connection, "VIEW", name, meaning, {column: comments[column] for column in columns})
 
 
@@ -131,11 +139,10 @@ def _comment(
     connection.execute("; ".join([f"COMMENT ON {kind} {quoted(name)} IS {literal(meaning)}", *statements]))
 
 
-def _insert(connection: duckdb.DuckDBPyConnection, name: str, rows: Any) -> None:
+def _insert(connection: duckdb.DuckDBPyConnection, name: str, rows: pa.Table) -> None:
     if len(rows):
-        connection.register("new_rows", rows)
-        connection.execute(f"INSERT INTO {quoted(name)} BY NAME FROM new_rows")
-        connection.unregister("new_rows")
+        # DuckDB finds `rows` among our variables, in half the time that registering it would take.
+        connection.execute(f"INSERT INTO {quoted(name)} BY NAME FROM rows")
 
 
 def _insert_rows(connection: duckdb.DuckDBPyConnection, name: str, rows: list[Row]) -> None:

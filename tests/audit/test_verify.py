@@ -5,7 +5,9 @@ import duckdb
 import pytest
 
 from pipeline.audit import replay
+from pipeline.audit.verify import Verification, search
 from pipeline.store import seals
+from pipeline.store.database import Database
 from support import DATA, cli, edit, execute, publish, query, rows_of, to_csv
 
 
@@ -79,24 +81,33 @@ def _edit(rng, db, kind):
     return f"UPDATE verdicts SET {change} WHERE rowid = {row}", f"verdicts/{site}/{group}"
 
 
-@pytest.mark.parametrize("kind", ["value", "input", "formula", "link", "verdict"])
-def test_40_single_edits_of_each_kind_are_all_found_and_placed(shipped_db, tmp_path, kind, monkeypatch):
-    replays, replayed = {}, replay.replayed
+@pytest.fixture(scope="module")
+def replays():
+    return {}
 
-    def once_for_the_same_files(files):
+
+@pytest.fixture(autouse=True)
+def once_for_the_same_files(replays, monkeypatch):
+    def remembered(files, replayed=replay.replayed):
         key = tuple(files.items())
         return replays[key] if key in replays else replays.setdefault(key, replayed(files))
 
-    monkeypatch.setattr(replay, "replayed", once_for_the_same_files)
+    monkeypatch.setattr(replay, "replayed", remembered)
+
+
+@pytest.mark.parametrize("kind", ["value", "input", "formula", "link", "verdict"])
+def test_40_single_edits_of_each_kind_are_all_found_and_placed(shipped_db, tmp_path, kind):
     rng = random.Random(kind)
     for _ in range(40):
         db = shutil.copyfile(shipped_db, tmp_path / "edited.duckdb")
         with duckdb.connect(str(db)) as connection:
             sql, place = _edit(rng, connection, kind)
             connection.execute(sql)
-        result = verify(db)
-        assert result.code == 1, sql
-        assert place in result.out, sql
+        with Database(db) as database:  # the search can end as soon as it has named the place
+            assert any(place in found.place for found in search(database, Verification())), sql
+    result = verify(db)
+    assert result.code == 1, sql
+    assert place in result.out, sql
 
 
 @pytest.mark.parametrize(
@@ -116,6 +127,8 @@ def test_40_single_edits_of_each_kind_are_all_found_and_placed(shipped_db, tmp_p
         ("UPDATE run SET samples = 1000000", "results_hash"),
         ("CREATE OR REPLACE MACRO derivation(id) AS TABLE SELECT id", "macro derivation"),
         ("CREATE OR REPLACE VIEW applicability AS SELECT 0 AS weight", "macro applicability"),
+        ("CREATE MACRO round(x, digits) AS 0", "macro round hides"),
+        ("INSERT INTO receptors (receptor_id) VALUES ('new')", "receptors/new"),
     ],
 )
 def test_other_damage_is_found(db, sql, place):
