@@ -7,11 +7,14 @@ import pandas as pd
 
 from pipeline.provenance.arrays import NONE, Keys, Mask, Values, nothing, scatter, take
 from pipeline.provenance.graph import Formula, Graph
+from pipeline.store.database import Database
+from pipeline.store.flat import batches, load_graph
 
 
 def align(graph: Graph, other: Graph) -> Keys:
     """For each quantity of `other`, the key of the same one in `graph`, or NONE."""
-    labels = graph.names.translate(other.labels, other.names)
+    same_names = graph.names.texts[: len(other.names.texts)] == other.names.texts
+    labels = other.labels if same_names else graph.names.translate(other.labels, other.names)
     found = nothing(len(other))
     for column in {(step.formula.table, step.formula.column) for step in other.steps}:
         ours, theirs = graph.column(*column), other.column(*column)
@@ -37,21 +40,44 @@ def differ(ours: Values, theirs: Values, tolerance: float = 0.0) -> Mask:
     return unequal
 
 
-def structure(graph: Graph, numbers: Keys, *, evidence: bool) -> Keys:
+def structure(graph: Graph, numbers: Keys) -> Keys:
     """A hash of each quantity's formula and of which inputs it has, where `numbers` name the inputs."""
-    hashes = np.zeros(len(graph), np.uint64)
+    hashes = _formula_hashes(graph)
     for step in graph.steps:
-        hashes[step.span] = hash(step.formula.expression) % 2**64
-        for symbol, links in (step.links if evidence else step.operands).items():
-            named = numbers[links.keys].astype(np.int64) + hash(symbol) % 2**62
-            np.add.at(hashes, step.first + links.owners, pd.util.hash_array(named))
+        for symbol, links in step.links.items():
+            np.add.at(hashes, step.first + links.owners, _link_hashes(numbers[links.keys], hash(symbol)))
     return hashes
 
 
-class Union:
-    """Both graphs' quantities under one numbering: the new one's keys, and then those that are gone."""
+def stored_structure(database: Database, graph: Graph, numbers: Keys) -> Keys:
+    """As `structure`, of operands alone, for a graph whose links are still in its database."""
+    hashes = _formula_hashes(graph)
+    operands = {row["symbol"]: hash(row["name"]) for row in database.rows("FROM _symbols WHERE operand")}
+    symbols = np.array([operands.get(number, 0) for number in range(max(operands, default=0) + 2)])
+    for links in batches(database, f"SELECT key, input, symbol FROM _links WHERE key < {len(graph)}"):
+        symbol = symbols.take(links["symbol"], mode="clip")
+        np.add.at(hashes, links["key"], _link_hashes(numbers[links["input"]], symbol) * (symbol != 0))
+    return hashes
 
-    def __init__(self, old: Graph, new: Graph) -> None:
+
+def _formula_hashes(graph: Graph) -> Keys:
+    hashes = np.array([hash(step.formula.expression) for step in graph.steps], np.int64)
+    return hashes.view(np.uint64).repeat([step.count for step in graph.steps])
+
+
+def _link_hashes(inputs: Keys, symbols: Keys | int) -> Keys:
+    return pd.util.hash_array(inputs.astype(np.int64) ^ symbols)
+
+
+class Union:
+    """Both databases' quantities under one numbering: the new one's keys, and then those that are gone.
+
+    The graphs come without their links, as few of those matter to a comparison.
+    """
+
+    def __init__(self, before: Database, after: Database) -> None:
+        self.databases = (before, after)
+        old, new = (load_graph(database, linked=False) for database in self.databases)
         kept = align(new, old)
         gone = np.flatnonzero(kept == NONE)
         kept[gone] = len(new) + np.arange(len(gone))
@@ -59,7 +85,7 @@ class Union:
         self.graphs = (old, new)
         #: For each graph, the number of each of its keys, and the key of each number.
         self.numbers = (kept, np.arange(len(new), dtype=np.int32))
-        self.keys = [scatter(self.size, numbers, np.arange(len(numbers))) for numbers in self.numbers]
+        self.keys = [scatter(self.size, numbers, np.arange(len(numbers), dtype=np.int32)) for numbers in self.numbers]
         self.both = (self.keys[0] != NONE) & (self.keys[1] != NONE)
         self.values = [graph.values_at(keys) for graph, keys in zip(self.graphs, self.keys, strict=True)]
 
@@ -71,5 +97,6 @@ class Union:
         marked = np.zeros(self.size, bool)
         for graph, numbers in zip(self.graphs, self.numbers, strict=True):
             for step in graph.steps:
-                marked[numbers[step.span]] = chosen(step.formula)
+                if chosen(step.formula):
+                    marked[numbers[step.span]] = True
         return marked

@@ -60,7 +60,7 @@ def replay(database: Database, stored: Graph) -> Iterator[Discrepancy]:
 
     part = Graph(stored.names, stored.values, stored.labels)
     part.steps = stored.steps[: stored.step_numbers(last) + 1]
-    rewired = structure(part, np.arange(len(stored)), evidence=True)[keys] != structure(fresh, keys, evidence=True)
+    rewired = structure(part, np.arange(len(stored)))[keys] != structure(fresh, keys)
     yield from at(fresh, np.flatnonzero(present & rewired), "does not have the formula and links that the method gives")
 
     yield from _cells(database, stored, model, keys)
@@ -101,10 +101,7 @@ def _unlike(database: Database, table: str, columns: Columns, replayed: pa.Table
     theirs, ours = (f"SELECT {listed} FROM {name}" for name in (quoted(table), "_replayed"))
     if not len(replayed):
         return database.frame(theirs) if database.column(f"{theirs} LIMIT 1") else None
-    database.connection.register("_replayed", replayed)
-    try:
+    with database.holding("_replayed", replayed):
         sums = [database.rows(f"SELECT count(*), sum(hash(t)) FROM ({rows}) t") for rows in (theirs, ours)]
         either = f"({theirs} EXCEPT ALL {ours}) UNION ALL ({ours} EXCEPT ALL {theirs})"
         return database.frame(either) if sums[0] != sums[1] else None
-    finally:
-        database.connection.unregister("_replayed")

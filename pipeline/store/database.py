@@ -1,7 +1,8 @@
 """Opens a results database to read it. Imports nothing heavy, so that `explain` starts fast."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -100,6 +101,15 @@ class Database:
 
     def frame(self, sql: str) -> Any:
         return self.connection.sql(sql).df()
+
+    @contextmanager
+    def holding(self, name: str, rows: Any) -> Iterator[None]:
+        """Lets queries read an Arrow table under this name."""
+        self.connection.register(name, rows)
+        try:
+            yield
+        finally:
+            self.connection.unregister(name)
 
     def files(self) -> dict[str, bytes]:
         return {row["name"]: row["content"] for row in self.rows("FROM files ORDER BY name")}

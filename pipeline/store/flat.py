@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 
+from pipeline.provenance.arrays import Keys
 from pipeline.provenance.graph import Formula, Graph, Links, Step
 from pipeline.provenance.names import Names, pack, unpack
 from pipeline.store.database import Database, Row
 from pipeline.store.seals import Arrays, step_seal
 
+_NODE_TYPES = {"head": np.int32, "tail": np.int32, "value": np.float64, "step": np.int32, "seal": np.uint32}
 _LINK_TYPES = {"key": np.int32, "input": np.int32, "symbol": np.int32, "term": np.int32, "slope": np.float64}
 #: Small enough for a piece's arrays to stay in the processor's cache.
 _LINKS_AT_ONCE = 200_000
@@ -62,30 +65,20 @@ class Stored:
     symbols: dict[int, str]
 
     @classmethod
-    def read(cls, database: Database, *, sealed: bool = False) -> "Stored":
+    def read(cls, database: Database, *, sealed: bool = False, linked: bool = True) -> "Stored":
         """`sealed` adds the columns that only the seals need."""
         steps = database.rows("FROM _steps ORDER BY step")
         size = sum(step["count"] for step in steps)
-        more = ", coalesce(step, -1) AS step, coalesce(seal, 0) AS seal" * sealed
-        rows = database.connection.sql(
-            "SELECT key, coalesce(head, 0) AS head, coalesce(tail, 0) AS tail, coalesce(value, 'nan') AS value"
-            f"{more} FROM _nodes WHERE key >= 0 AND key < {size}"
-        ).fetchnumpy()
-        nodes = {}
-        for name in list(rows)[1:]:
-            nodes[name] = np.full(size, np.nan if name == "value" else 0, rows[name].dtype)
-            nodes[name][rows["key"]] = rows.pop(name)
-        more = ", coalesce(term, -1) AS term, coalesce(slope, 'nan') AS slope" * sealed
-        links = database.connection.sql(
-            f"SELECT key, coalesce(input, -1) AS input, coalesce(symbol, -1) AS symbol{more}"
-            f" FROM _links WHERE key >= 0 AND key < {size}"
-        ).fetchnumpy()
-        if np.any(links["key"][1:] < links["key"][:-1]):
-            order = np.argsort(links["key"], kind="stable")
-            links = {name: column[order] for name, column in links.items()}
+        columns = "key, coalesce(head, 0) AS head, coalesce(tail, 0) AS tail, coalesce(value, 'nan') AS value"
+        columns += ", coalesce(step, -1) AS step, coalesce(seal, 0) AS seal" * sealed
+        nodes = {name: np.zeros(size, _NODE_TYPES[name]) for name in list(_NODE_TYPES)[: None if sealed else 3]}
+        nodes["value"][:] = np.nan
+        for rows in batches(database, f"SELECT {columns} FROM _nodes WHERE key >= 0 AND key < {size}"):
+            for name, column in nodes.items():
+                column[rows["key"]] = rows[name]
+        links = _read_links(database, f"key >= 0 AND key < {size * linked}", sealed)
         names = database.column("SELECT coalesce(text, '') FROM _names ORDER BY name")
-        symbols = {row["symbol"]: row["name"] for row in database.rows("FROM _symbols")}
-        return cls(steps, nodes, links, names, symbols)
+        return cls(steps, nodes, links, names, _read_symbols(database))
 
     def pieces(self) -> Iterator[tuple[int, Arrays, Arrays]]:
         """The first key, the nodes and the links of each of some runs of keys."""
@@ -102,15 +95,47 @@ class Stored:
         for row in self.steps:
             texts = {name: row[name] or "" for name in ("table", "column", "unit", "meaning", "source")}
             formula = Formula(expression=row["formula"] or "", low=row["low"], high=row["high"], **texts)
-            step = Step(formula, row["first"], row["count"])
-            own = slice(*np.searchsorted(self.links["key"], np.array([step.first, step.span.stop], np.int32)))
-            key, inputs, symbol = (self.links[name][own] for name in ("key", "input", "symbol"))
-            for number in np.flatnonzero(np.bincount(symbol.clip(0, len(self.symbols)))).tolist():
-                chosen = symbol == number
-                step.links[self.symbols.get(number, "")] = Links(key[chosen] - np.int32(step.first), inputs[chosen])
-            graph.steps.append(step)
+            graph.steps.append(Step(formula, row["first"], row["count"]))
+        _link(graph, self.links, self.symbols)
         return graph
 
 
-def load_graph(database: Database) -> Graph:
-    return Stored.read(database).graph()
+def load_graph(database: Database, *, linked: bool = True) -> Graph:
+    return Stored.read(database, linked=linked).graph()
+
+
+def load_links(database: Database, graph: Graph, keys: Keys) -> None:
+    """Gives these quantities of a graph their links, and leaves the others with none."""
+    with database.holding("_wanted", pa.table({"key": keys})):
+        # The terms of a sum have to keep their order, which a join alone does not promise.
+        _link(graph, _read_links(database, "key IN (FROM _wanted) ORDER BY rowid"), _read_symbols(database))
+
+
+def batches(database: Database, sql: str) -> Iterator[Arrays]:
+    """A query's rows, some at a time. It must give numbers, and no NULL."""
+    for batch in database.connection.sql(sql).to_arrow_reader(_LINKS_AT_ONCE):
+        yield {name: batch[name].to_numpy() for name in batch.column_names}
+
+
+def _read_symbols(database: Database) -> dict[int, str]:
+    return {row["symbol"]: row["name"] for row in database.rows("FROM _symbols")}
+
+
+def _read_links(database: Database, condition: str, sealed: bool = False) -> Arrays:
+    columns = "key, coalesce(input, -1) AS input, coalesce(symbol, -1) AS symbol"
+    columns += ", coalesce(term, -1) AS term, coalesce(slope, 'nan') AS slope" * sealed
+    links = database.connection.sql(f"SELECT {columns} FROM _links WHERE {condition}").fetchnumpy()
+    if np.any(links["key"][1:] < links["key"][:-1]):
+        order = np.argsort(links["key"], kind="stable")
+        links = {name: column[order] for name, column in links.items()}
+    return links
+
+
+def _link(graph: Graph, links: Arrays, symbols: dict[int, str]) -> None:
+    for step in graph.steps:
+        own = slice(*np.searchsorted(links["key"], np.array([step.first, step.span.stop], np.int32)))
+        key, inputs, symbol = (links[name][own] for name in ("key", "input", "symbol"))
+        step.links = {}
+        for number in np.flatnonzero(np.bincount(symbol.clip(0, len(symbols)))).tolist():
+            chosen = symbol == number
+            step.links[symbols.get(number, "")] = Links(key[chosen] - np.int32(step.first), inputs[chosen])
