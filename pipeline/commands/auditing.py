@@ -154,7 +154,15 @@ def _rows(frame: Any) -> list[Row]:
 def history(options: Namespace) -> None:
     path = options.db.resolve()
     Database(path).close()
-    deleted = kept.prune(path, options.prune) if options.prune is not None else []
+    deleted = []
+    if (keep := getattr(options, "keep", None)) is not None:
+        if keep != "all" and not (keep.isascii() and keep.isdecimal()):
+            raise refusal(f"--keep cannot be {keep}", "Give a whole number, or all.")
+        kept.set_limit(path, None if keep == "all" else int(keep))
+        deleted += kept.tidy(path)[0]
+    if options.prune is not None:
+        deleted += kept.prune(path, options.prune)
+    limit = kept.limit(path)
     rows = []
     for file in (*kept.earlier(path), path):
         try:
@@ -166,7 +174,10 @@ def history(options: Namespace) -> None:
         rows.append({name: run.get(name) for name in ("started_at", "study", "samples", "fingerprint")})
         rows[-1] |= {"bytes": file.stat().st_size, "database": str(shown)}
     if options.json:
-        print_json({"databases": rows, "deleted": deleted})
+        print_json({"databases": rows, "deleted": deleted, "keep": limit})
     else:
         say(*table([row | {"fingerprint": (row["fingerprint"] or "cannot be opened")[:16]} for row in rows]))
-        say(*[f"Deleted {len(deleted)} earlier databases."] * (options.prune is not None))
+        if deleted or options.prune is not None:
+            say(f"Deleted {len(deleted)} earlier databases.", *(f"  {file.name}" for file in deleted))
+        policy = "every earlier database" if limit is None else f"the newest {limit} earlier ones, and all edited ones"
+        say(f"Runs keep {policy}. Change that with --keep N, or --keep all.")

@@ -12,7 +12,9 @@ from pipeline.store.database import WINDOWS, Row
 
 #: Ends the name of a database that has been written to since we made it. Pruning spares these.
 EDITED = "_edited"
-_PUBLISHED = "published.sha256"
+#: How many earlier databases a new history keeps.
+USUAL_LIMIT = 10
+_PUBLISHED, _LIMIT = "published.sha256", "keep.txt"
 
 
 def beside(database: Path, suffix: str) -> Path:
@@ -28,19 +30,51 @@ def earlier(database: Path) -> list[Path]:
     return sorted(folder(database).glob("[0-9]*.duckdb"))
 
 
+def limit(database: Path) -> int | None:
+    """How many earlier databases are kept. None for all, as in a folder that a release without limits began."""
+    path = folder(database) / _LIMIT
+    text = path.read_text("ascii", "replace").strip() if path.exists() else ""
+    return int(text) if text.isdecimal() else None
+
+
+def set_limit(database: Path, keep: int | None) -> None:
+    folder(database).mkdir(exist_ok=True)
+    (folder(database) / _LIMIT).write_text(f"{'all' if keep is None else keep}\n", "ascii")
+
+
+def tidy(database: Path) -> tuple[list[Path], list[str]]:
+    """Applies the limit. Returns what it deleted, and lines that the caller has to show the user."""
+    database = database.resolve()
+    keep, command = limit(database), "tankrisk history --keep N"
+    if keep is not None:
+        deleted = prune(database, keep)
+        said = f"Deleted from the history, which keeps the newest {keep} (change that with: {command}):"
+        return deleted, [said, *(f"  {path}" for path in deleted)] if deleted else []
+    if (folder(database) / _LIMIT).exists() or (count := len(earlier(database))) <= USUAL_LIMIT:
+        return [], []
+    return [], [f"The history holds {count} databases and has no limit. Set one with: {command} (or --keep all)"]
+
+
 def prune(database: Path, keep: int) -> list[Path]:
-    """Delete all but the newest of those that are as we made them, and return the deleted."""
-    ours = _published(database)
-    plain = [path for path in earlier(database) if not _edited(path, _sha256(path), ours)]
-    doomed = plain[: max(0, len(plain) - keep)]
-    for path in doomed:
-        path.unlink()
-    return doomed
+    """Delete all but the newest, if they are as we made them, and return the deleted."""
+    from filelock import FileLock  # slow to import, and most commands delete nothing
+
+    deleted = []
+    with FileLock(beside(database, "lock")):
+        ours = _published(database)
+        plain = [path for path in earlier(database) if not path.stem.endswith(EDITED)]
+        for path in plain[: max(0, len(plain) - keep)]:
+            with suppress(OSError):  # one that is open on Windows waits for the next time
+                if not _edited(path, _sha256(path), ours):
+                    path.unlink()
+                    deleted.append(path)
+    return deleted
 
 
 def record(database: Path, new: Path) -> None:
     """Note a new file's hash, by which we know later whether somebody has written to it."""
-    folder(database).mkdir(exist_ok=True)
+    if not folder(database).exists():
+        set_limit(database, USUAL_LIMIT)
     with (folder(database) / _PUBLISHED).open("a", encoding="ascii") as file:
         file.write(f"\n{_sha256(new)}")
 

@@ -59,7 +59,8 @@ def publisher(results, tmp_path, db):
 def whole(path):
     """The database's run, once its every table has been read."""
     with Database(path) as database:
-        sizes = {name: len(database.rows(f"FROM {name}")) for name in database.column("SHOW TABLES")}
+        read = database.connection.sql
+        sizes = {name: len(read(f"FROM {name}").to_arrow_table()) for name in database.column("SHOW TABLES")}
         assert (sizes["frequency"], sizes["reconciliation"]) == (15, 66)
         assert sizes["quantities"] == sum(database.column("SELECT count FROM _steps"))
         return database.run["run_id"]
@@ -85,11 +86,13 @@ def test_killed_at_50_random_moments(publisher, db):
         start = time.monotonic()
         process.wait()
     duration, last = time.monotonic() - start, "first"
+    checked = b""
     for attempt in map(str, range(50)):
         with publisher(attempt) as process:
             time.sleep(rng.uniform(0, 1.1 * duration))
             process.kill()
-        found = whole(db)
+        if (content := db.read_bytes()) != checked:  # the same bytes need no second reading
+            found, checked = whole(db), content
         assert found in (last, attempt)
         seen.add(found == attempt)
         last = found
@@ -189,7 +192,7 @@ def test_a_failed_swap_leaves_the_database_its_log_and_its_history_as_they_were(
     before_the_swap(monkeypatch, refuse)
     with pytest.raises(InputError, match="is open in another program"):
         publish(db, results)
-    assert [path.name for path in history.folder(db).iterdir()] == ["published.sha256"]
+    assert {path.name for path in history.folder(db).iterdir()} == {"published.sha256", "keep.txt"}
     assert (whole(db), query(db, "FROM notes")) == ("test", [("mine",)])
 
 
