@@ -29,8 +29,12 @@ def test_a_bund_height_and_a_rule_are_each_credited_with_their_own_results(chang
     assert set(moved) == {q for q in old if old[q] != new[q] and q.split("/")[0] not in listed_apart}
     for quantity_id, causes in moved.items():
         table, column = quantity_id.split("/")[0], quantity_id.split("/")[-1]
-        about_the_spill = table in ("tanks", "correlation", "overtopping") or column.startswith(("volume", "pool"))
-        assert causes == [bund if about_the_spill else rule], quantity_id
+        if table in ("risk_distances", "peak_risk", "compliance"):  # these rest on both the spill and its frequency
+            assert causes == ([rule, bund] if "/tpgpp/" in quantity_id else [rule]), quantity_id
+        else:
+            spill = ("tanks", "correlation", "overtopping", "pools", "fires", "heat_distances")
+            about_the_spill = table in spill or column.startswith(("volume", "pool"))
+            assert causes == [bund if about_the_spill else rule], quantity_id
 
 
 def test_a_rule_s_new_condition_is_the_cause_of_what_its_verdicts_move(changes, study):
