@@ -26,6 +26,8 @@ _STORAGE = "v1.4.0"
 #: Each table takes whole blocks, which at their usual size would make a small study's file mostly padding.
 #: Its hundreds of tiny statements gain nothing from threads.
 _SMALL, _SMALL_SETTINGS = 100_000, {"default_block_size": 16_384, "threads": 1}
+#: Left alone, DuckDB keeps in memory all that it has written. This is enough for two threads.
+_MEMORY_BYTES = 500_000_000
 _LINKS_PER_INSERT = 4_000_000
 #: Tables that no quantity vouches for.
 _DIGESTED = ("_names", "_symbols", "_steps", "_cells", "_decisive", "_uncertainty", "_variance")
@@ -46,7 +48,8 @@ class Results:
 
 def write(path: Path, results: Results, history: list[Row]) -> Row:
     """Returns the row of the table `run`."""
-    settings: dict[str, Any] = {"storage_compatibility_version": _STORAGE}
+    memory = _MEMORY_BYTES + 4 * sum(map(len, results.files.values()))
+    settings: dict[str, Any] = {"storage_compatibility_version": _STORAGE, "memory_limit": f"{memory}B", "threads": 2}
     if len(results.graph) < _SMALL:
         settings |= _SMALL_SETTINGS
     bar = progress("Writing", 2 * len(results.graph), "values")  # each is in _nodes, and most are in a table too
