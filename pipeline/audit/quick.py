@@ -84,20 +84,27 @@ class Downstream:
         self._decisive = _fetch(database, f"SELECT key, first_affected FROM _decisive WHERE {_among('key', keys)}")
 
     def compute(self, inputs: Mapping[int, float]) -> tuple[np.ndarray, int]:
-        """New values of `known`, NaN where they cannot be told; and the first key that a choice may have changed."""
+        """New values of `known` (NaN where unknown), and the key from which a choice may have changed them."""
         values = self.before.copy()
         values[np.searchsorted(self.known, list(inputs))] = list(inputs.values())
         for number in np.flatnonzero(np.diff(self._bounds)).tolist():
             step, keys = self._steps[number], self.keys[self._bounds[number] : self._bounds[number + 1]]
             if len(keys := keys[~np.isin(keys, list(inputs))]):
-                values[np.searchsorted(self.known, keys)] = self._step(step, keys, values)
-        at = np.searchsorted(self.known, self._decisive["key"])
-        return values, int(self._decisive["first_affected"][values[at] != self.before[at]].min(initial=2**31 - 1))
+                found, possible = self._step(step, keys, values)
+                # A run refuses an impossible value and says why, unless a choice has done away with its row.
+                if not possible.all() and step["first"] < self._first_affected(values):
+                    raise Unsound
+                values[np.searchsorted(self.known, keys)] = np.where(possible, found, np.nan)
+        return values, self._first_affected(values)
 
-    def _step(self, step: dict, keys: np.ndarray, values: np.ndarray) -> np.ndarray:
+    def _first_affected(self, values: np.ndarray) -> int:
+        at = np.searchsorted(self.known, self._decisive["key"])
+        return int(self._decisive["first_affected"][values[at] != self.before[at]].min(initial=2**31 - 1))
+
+    def _step(self, step: dict, keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         expression = parse(step["formula"])
         if not expression.symbols:
-            return np.full(len(keys), np.nan)
+            return np.full(len(keys), np.nan), np.ones(len(keys), bool)
         span = slice(*np.searchsorted(self._links["key"], [keys[0], keys[-1] + 1]))
         links = {name: cells[span][np.isin(self._links["key"][span], keys)] for name, cells in self._links.items()}
         chosen = {symbol: links["symbol"] == self._symbols[symbol] for symbol in expression.symbols}
@@ -110,9 +117,7 @@ class Downstream:
                 AGGREGATES[expression.aggregate].reduceat(result, starts),
             )
         possible = np.isfinite(result) & (result >= step["low"] - _SLACK) & (result <= step["high"] + _SLACK)
-        if not (possible | unknown).all():  # a run refuses this, and says why
-            raise Unsound
-        return np.where(unknown, np.nan, result)
+        return np.where(unknown, np.nan, result), possible | unknown
 
 
 def _among(column: str, keys: np.ndarray) -> str:

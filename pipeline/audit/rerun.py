@@ -68,9 +68,9 @@ class Rerun:
         ]
         if not warn:
             return Answer(changes, "rerun")
-        known = (
-            _warnings(old) if self._is_old else self._stored_warnings(model) if sites is None else _warnings(run([]))
-        )
+        known = _warnings(old) if self._is_old else self._stored_warnings()
+        if sites is not None and not set(_warnings(model)) <= set(known):  # few sites' warnings are worded otherwise
+            known = _warnings(run([]))
         notes = ["The database has format 1, so both sides are computed by this release's method."] * self._is_old
         return Answer(changes, "rerun", notes + [text for text in _warnings(model) if text not in known])
 
@@ -93,7 +93,7 @@ class Rerun:
             if show or everywhere or _covers(model, row["quantity_id"])
         }
 
-    def _stored_warnings(self, model: Model) -> list[str]:
+    def _stored_warnings(self) -> list[str]:
         rows = self.database.rows("SELECT site_id, message FROM findings WHERE severity = 'warning'")
         return [_said(row["site_id"], row["message"]) for row in rows]
 

@@ -51,6 +51,8 @@ def solve(
     for x in [*points, *sides[0]]:
         if search.at(x) is not None:
             break
+        if search.fault and x == stated:  # the study's own value is valid, so the fault is the question's
+            raise search.fault
     else:
         raise search.fault or refusal(f"{result_id} is not assessed at any value of {input_id} that was tried")
     search.target = _number(search.unit, wanted, "--for")
@@ -112,6 +114,8 @@ class _Search:
         """Tries the side's values in turn, and closes in on the end of those that are valid."""
         last = next(x for x, result in self.found.items() if result is not None)
         for x in side:
+            if self.field.strict and x == self.field.low:
+                return
             if self.at(x) is None:
                 for _ in range(_EDGE_STEPS):
                     middle = (last + x) / 2
@@ -152,7 +156,8 @@ class _Search:
                     default=inside,
                 )
             else:
-                root = brentq(self._gap, low, high, xtol=scale or 1e-300, rtol=_PRECISION, disp=False)
+                least = 0.4 if self.field.kind == "integer" else scale or 1e-300
+                root = brentq(self._gap, low, high, xtol=least, rtol=_PRECISION, disp=False)
         except _Hole as hole:
             return Solution(
                 "jump", f"No solution: {self.result_id} is not assessed at {self.input_id} = {ids.show(hole.args[0])}."

@@ -63,10 +63,11 @@ class Meeting:
             if own.categories is other.categories and key != general:
                 codes = np.append(np.arange(known), known)
             else:
-                codes = np.append(other.categories.get_indexer(own.categories), NONE)
-                if key == general and "" in other.categories:
+                numbers = {value: number for number, value in enumerate(other.categories.tolist())}
+                codes = np.array([*(numbers.get(value, NONE) for value in own.categories.tolist()), NONE])
+                if key == general and "" in numbers:
                     used = np.bincount(other.codes, minlength=known + 1) > 0
-                    codes[~used[codes]] = other.categories.get_loc("")
+                    codes[~used[codes]] = numbers[""]
                 codes[codes == NONE] = known
             left, right, size = (
                 left * (known + 1) + codes[own.codes],
@@ -74,8 +75,8 @@ class Meeting:
                 size * (known + 1),
             )
             if size > 4 * (count + len(theirs)) + 1_000:
-                numbers, distinct = pd.factorize(np.concatenate([left, right]))
-                left, right, size = numbers[:count], numbers[count:], len(distinct)
+                both, distinct = pd.factorize(np.concatenate([left, right]))
+                left, right, size = both[:count], both[count:], len(distinct)
         self._left, self._right, self._size = left, right, size
 
     @property

@@ -49,6 +49,7 @@ class Model:
         self.engine = Engine(self)
         self._findings: list[pd.DataFrame] = []
         self._categories: dict[tuple[str, str], pd.Series] = {}
+        self._keys: dict[str, pd.DataFrame] = {}
         self._parameters: dict[str, tuple[int, Keys | None]] = {}
 
     def __getitem__(self, name: str) -> Table:
@@ -80,8 +81,10 @@ class Model:
     def key_columns(self, table: str) -> pd.DataFrame:
         if not self.engine.is_stored(self.method.tables[table]):
             return self.engine.unstored_rows(self.method.tables[table])
-        keys = {key: self.texts(table, key) for key in self.method.tables[table].keys}
-        return pd.DataFrame(keys, copy=False) if keys else self[table].frame[[]]
+        if table not in self._keys:
+            keys = {key: self.texts(table, key) for key in self.method.tables[table].keys}
+            self._keys[table] = pd.DataFrame(keys, copy=False) if keys else self[table].frame[[]]
+        return self._keys[table].copy(deep=False)
 
     def texts(self, table: str, column: str) -> pd.Series:
         """A column that holds no quantities, as categories."""

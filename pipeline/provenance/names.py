@@ -5,6 +5,7 @@ an incident, of which there are many) and the number of the other keys' text (of
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,17 +22,27 @@ def unpack(labels: Keys) -> tuple[Keys, Keys]:
     return (labels >> 32).astype(np.int32), labels.astype(np.int32)
 
 
+def _coded(column: pd.Series) -> tuple[Keys, Any]:
+    """A number for each cell, and the value of each number. A missing value has the last."""
+    cells = column.array
+    codes, distinct = (cells.codes, cells.categories) if isinstance(cells, pd.Categorical) else pd.factorize(cells)
+    return np.where(codes < 0, len(distinct), codes.astype(np.int64)), distinct
+
+
 def combinations(frame: pd.DataFrame) -> tuple[Keys, Keys]:
     """For each row the number of its combination of values, and for each combination its first row."""
-    number, size = np.zeros(len(frame), np.int64), 1
-    for _, column in frame.items():
-        codes, distinct = pd.factorize(column, use_na_sentinel=False)
-        if size * len(distinct) > 2**62:
-            number, size = pd.factorize(number)[0], len(frame)
-        number, size = number * len(distinct) + codes, size * len(distinct)
+    return _combinations([_coded(column) for _, column in frame.items()], len(frame))
+
+
+def _combinations(columns: list[tuple[Keys, Any]], count: int) -> tuple[Keys, Keys]:
+    number, size = np.zeros(count, np.int64), 1
+    for codes, distinct in columns:
+        if size * (kinds := len(distinct) + 1) > 2**62:
+            number, size = pd.factorize(number)[0], count
+        number, size = number * kinds + codes, size * kinds
     number, distinct = pd.factorize(number)
     first = np.empty(len(distinct), np.int64)
-    first[number[::-1]] = np.arange(len(frame))[::-1]
+    first[number[::-1]] = np.arange(count)[::-1]
     return number, first
 
 
@@ -48,17 +59,18 @@ class Names:
 
     def labels(self, keys: pd.DataFrame) -> Keys:
         """One label for each row of key columns. A `quantity_id` is a path already, and stays whole."""
-        head = 0 if "quantity_id" in keys else 1
-        return pack(self._numbered(keys.iloc[:, :head]), self._numbered(keys.iloc[:, head:]))
+        head, columns = 0 if "quantity_id" in keys else 1, list(keys.items())
+        return pack(self._numbered(columns[:head], len(keys)), self._numbered(columns[head:], len(keys)))
 
-    def _numbered(self, keys: pd.DataFrame) -> Keys:
-        if keys.columns.empty:
-            return np.zeros(len(keys), np.int64)
-        number, first = combinations(keys)
-        segments = [
-            map(str if name == "quantity_id" else ids.escape, column.astype(object).fillna("").tolist())
-            for name, column in keys.iloc[first].items()
-        ]
+    def _numbered(self, columns: list[tuple[Any, pd.Series]], count: int) -> Keys:
+        if not columns or not count:
+            return np.zeros(count, np.int64)
+        coded = [_coded(column) for _, column in columns]
+        number, first = _combinations(coded, count)
+        segments = []
+        for (name, _), (codes, distinct) in zip(columns, coded, strict=True):
+            values, text = [*distinct.tolist(), ""], str if name == "quantity_id" else ids.escape
+            segments.append([text(values[code]) for code in codes[first].tolist()])
         return np.array([self.number(ids.join(*row)) for row in zip(*segments, strict=True)], np.int64)[number]
 
     def path(self, label: int) -> str:
