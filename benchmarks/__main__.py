@@ -1,7 +1,10 @@
 """Prints each ratio beside its target. Needs SCRAM on the PATH, and a Unix for the memory figures."""
 
 import argparse
+import compileall
+import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,6 +16,7 @@ from statistics import median
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from benchmarks import farm, one_tree
 from benchmarks import risk as by_hand
@@ -51,9 +55,9 @@ def _process(*command: object) -> Callable[[], Cost]:
 
 def _call(function: Callable[[], object]) -> Callable[[], Cost]:
     def measure() -> Cost:
-        start, cpu = time.perf_counter(), time.process_time()
+        begun, cpu = time.perf_counter(), time.process_time()
         function()
-        return Cost(time.perf_counter() - start, cpu_seconds=time.process_time() - cpu)
+        return Cost(time.perf_counter() - begun, cpu_seconds=time.process_time() - cpu)
 
     return measure
 
@@ -71,6 +75,53 @@ def _show(what: str, top: float, bottom: float, unit: str, target: str = "") -> 
     print(f"{what:52} {f'{top:.3g} / {bottom:.3g} {unit}':22} {ratio:6.2f}  {verdict}", flush=True)
 
 
+def _fresh_run(study: Path, database: Path) -> Cost:
+    database.unlink(missing_ok=True)
+    return _process(*_TANKRISK, "run", study, "--db", database)()
+
+
+def start(work: Path, rounds: int) -> None:
+    run, imports = _side_by_side(
+        rounds,
+        partial(_fresh_run, shipped("data"), database := work / "shipped.duckdb"),
+        _process(sys.executable, "-c", "import pandas, pandera.pandas, duckdb, sqlglot, scipy.special"),
+    )
+    _show("shipped study: run / imports", run.seconds, imports.seconds, "s", "<= 2")
+    _what_if("shipped study", database, "tpgpp", rounds)
+
+
+def _what_if(what: str, database: Path, site: str, rounds: int) -> None:
+    escaped = f"overtopping/{site}/unzipping/1.0/escaped"
+    question = ("what-if", f"sites/{site}/bund_height_m=2.5", "--show", escaped, "--db", database)
+    if json.loads(subprocess.check_output([*_TANKRISK, *map(str, question), "--json"]))["path"] != "quick":
+        sys.exit(f"{what}: what-if did not take the quick path.")
+    what_if, explain = _side_by_side(
+        3 * rounds, _process(*_TANKRISK, *question), _process(*_TANKRISK, "explain", escaped, "--db", database)
+    )
+    _show(f"{what}: what-if / explain", what_if.seconds, explain.seconds, "s", "<= 3")
+
+
+def design(work: Path, rounds: int) -> None:
+    plain, plain_db = generate(work / "plain", 10_000, 100_000), work / "plain.duckdb"
+    site, sites = _flown_site(plain), pd.read_csv(plain / "sites.csv", dtype=str)
+    options, other = (shutil.copytree(plain, work / name) for name in ("options", "other"))
+    rows = "".join(f"bund_{n},sites/{site}/bund_height_m,{2 + n / 4},{1000 * n}\n" for n in range(1, 11))
+    (options / "options.csv").write_text(f"option,quantity_id,value,cost_per_year\n{rows}")
+    sites.loc[sites["site_id"] == site, "bund_height_m"] = "2.5"
+    sites.to_csv(other / "sites.csv", index=False, lineterminator="\n")
+    _fresh_run(other, other_db := work / "other.duckdb")
+    run, with_options, diff = _side_by_side(
+        rounds,
+        partial(_fresh_run, plain, plain_db),
+        partial(_fresh_run, options, work / "options.duckdb"),
+        _process(*_TANKRISK, "diff", plain_db, other_db),
+    )
+    _show("10,000 sites: with ten options / without", with_options.seconds, run.seconds, "s", "<= 1.3")
+    _show("10,000 sites: diff / run", diff.seconds, run.seconds, "s", "<= 0.25")
+    _show("10,000 sites: diff's peak memory / 2 GB", diff.gigabytes, 2, "GB", "<= 1")
+    _what_if("10,000 sites", plain_db, site, rounds)
+
+
 def sampling(work: Path, rounds: int) -> None:
     study, xml = one_tree.write_study(work / "tree"), one_tree.write_scram_model(work / "tree.xml")
     model = compute(Model(load_study(read_folder(study))))
@@ -84,33 +135,29 @@ def sampling(work: Path, rounds: int) -> None:
     )
     _show("1e6 samples: SCRAM / our sampling and summaries", scram.seconds, ours.seconds, "s", ">= 15")
     _show("1e6 samples: ours / hand-written NumPy", ours.seconds, numpy.seconds, "s", "<= 1.5")
-    _show("1e6 samples: SCRAM / our whole process", scram.seconds, whole.seconds, "s")
+    _show("1e6 samples: SCRAM / our whole process", scram.seconds, whole.seconds, "s", ">= 1.5")
 
 
 def scale(work: Path, rounds: int) -> None:
     large, small = generate(work / "large", 10_000, 100_000), generate(work / "small", 1_000, 10_000)
     large_db, small_db, shipped_db = (work / f"{name}.duckdb" for name in ("large", "small", "shipped"))
 
-    def fresh_run(study: Path, database: Path) -> Cost:
-        database.unlink(missing_ok=True)
-        return _process(*_TANKRISK, "run", study, "--db", database)()
-
     run, floor, tenth, verify = _side_by_side(
         rounds,
-        partial(fresh_run, large, large_db),
+        partial(_fresh_run, large, large_db),
         _process(sys.executable, "-m", "benchmarks.floor", large, large_db, work / "floor.duckdb"),
-        partial(fresh_run, small, small_db),
+        partial(_fresh_run, small, small_db),
         _process(*_TANKRISK, "verify", "--db", large_db),
     )
-    _show("10,000 sites: run / floor", run.seconds, floor.seconds, "s", "<= 5")
-    _show("10,000 sites: peak memory / 4 GB", run.gigabytes, 4, "GB", "<= 1")
+    _show("10,000 sites: run / floor", run.seconds, floor.seconds, "s", "<= 3")
+    _show("10,000 sites: peak memory / 3 GB", run.gigabytes, 3, "GB", "<= 1")
     _show("10,000 / 1,000 sites: time", run.seconds, tenth.seconds, "s", "<= 12")
     _show("10,000 / 1,000 sites: memory", run.gigabytes, tenth.gigabytes, "GB", "<= 12")
     _show("10,000 / 1,000 sites: disk", large_db.stat().st_size / 1e6, small_db.stat().st_size / 1e6, "MB", "<= 12")
     _show("10,000 sites: verify / run, time", verify.seconds, run.seconds, "s", "<= 1")
     _show("10,000 sites: verify / run, memory", verify.gigabytes, run.gigabytes, "GB", "<= 1")
 
-    fresh_run(shipped("data"), shipped_db)
+    _fresh_run(shipped("data"), shipped_db)
     for name, pattern in (
         ("a frequency", "frequency/{}/best/per_tank_year"),
         ("a pool fire", "outcomes/{}/best/CE10/DP1/per_year"),
@@ -154,8 +201,7 @@ def sampled_memory(work: Path, rounds: int) -> None:
 
 def risk(work: Path, rounds: int) -> None:
     def fresh_run(study: Path) -> Cost:
-        (database := work / f"{study.name}.duckdb").unlink(missing_ok=True)
-        return _process(*_TANKRISK, "run", study, "--db", database)()
+        return _fresh_run(study, work / f"{study.name}.duckdb")
 
     def show_times(what: str, top: Cost, bottom: Cost, target: str) -> None:
         _show(f"{what}: time", top.seconds, bottom.seconds, "s", target)
@@ -191,11 +237,12 @@ def risk(work: Path, rounds: int) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (sampling, scale, sampled_memory, risk)}
+    parts = {part.__name__: part for part in (start, sampling, scale, design, sampled_memory, risk)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", choices=list(parts))
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
+    compileall.compile_dir(Path(__file__).parents[1] / "pipeline", quiet=1)  # as an installed package is
     print(f"{os.cpu_count()} cores; medians of {options.rounds} rounds or more")
     with tempfile.TemporaryDirectory() as work:
         for name, part in parts.items():

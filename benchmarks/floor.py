@@ -7,7 +7,7 @@ from pathlib import Path
 import duckdb
 
 #: What a run imports. The libraries of the report, the workbook and unit conversion are left out.
-_LIBRARIES = ("dagster", "pandas", "pandera.pandas", "pyarrow", "scipy.special", "sqlglot")
+_LIBRARIES = ("pandas", "pandera.pandas", "pyarrow", "scipy.special", "sqlglot")
 
 
 def floor(study: Path, finished: Path, new: Path) -> None:

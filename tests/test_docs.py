@@ -26,12 +26,12 @@ def sessions(block):
     return [(shlex.split(command), shown) for command, shown in re.findall(r"\$ tankrisk (.*)\n([^$]*)", block)]
 
 
-def test_the_walk_through(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("page", "end", "count"), [("audit-walkthrough", "\0", 6), ("design", "## what-if", 5)])
+def test_the_walk_throughs(tmp_path, monkeypatch, page, end, count):
     monkeypatch.chdir(tmp_path)
-    steps = re.findall(
-        r"(?:`(\S+)`:\n\n```csv|```console)\n(.*?)```", PAGES[ROOT / "docs/audit-walkthrough.md"], re.DOTALL
-    )
-    assert len(steps) == 6
+    text = PAGES[ROOT / f"docs/{page}.md"].partition(end)[0]
+    steps = re.findall(r"(?:`(\S+)`:\n\n```csv|```console)\n(.*?)```", text, re.DOTALL)
+    assert len(steps) == count
     for file, block in steps:
         if file:
             Path(file).write_text(block)

@@ -187,9 +187,3 @@ def _text(cells: pd.Series) -> pa.Array:
     """Blank text is NULL."""
     texts = pa.array(cells.array if cells.dtype == TEXT else cells.astype(TEXT).array, pa.large_string())
     return pc.if_else(pc.equal(texts, _BLANK), _NULL, texts)
-
-
-def note_default_parameters(model: Model) -> None:
-    given = model.study["parameters"]
-    used = given.frame[given.built_in & given["name"].isin(model.parameters_used)]
-    model.note("info", "The parameter " + used["name"] + " has its built-in value " + used["value:text"] + ".")
