@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from pathlib import Path
 from urllib.request import ProxyHandler, Request, build_opener
 
 PINS = Path(__file__).resolve().parents[1] / "pins.txt"
+API_PAGE = PINS.parent / "docs" / "python.md"
 _PATIENCE_SECONDS = 180
 
 
@@ -32,6 +34,9 @@ def main(what: str) -> None:
         subprocess.check_call([scripts / "pip", "install", "--quiet", "--disable-pip-version-check", "-c", PINS, what])
         for command in ("init x", "run x", "verify x", "report", "export xlsx --out x.xlsx"):
             subprocess.check_call([scripts / "tankrisk", *command.split()], cwd=folder)
+        subprocess.check_call([scripts / "tankrisk", "init", "data"], cwd=folder)
+        examples = re.findall(r"```python\n(.*?)```", API_PAGE.read_text("utf-8"), re.DOTALL)
+        subprocess.check_call([scripts / "python", "-c", "".join([*examples, "assert results.tables"])], cwd=folder)
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
         with subprocess.Popen([scripts / "tankrisk", "ui", "x", "--port", str(port)], cwd=folder) as server:
@@ -43,7 +48,7 @@ def main(what: str) -> None:
                     time.sleep(1)
             finally:
                 server.terminate()
-    print(f"{what} installs, runs and serves its UI.")
+    print(f"{what} installs, runs, does the API's examples and serves its UI.")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """What `import tankrisk` gives, and what the commands call. Each method imports only what it needs."""
 
 import os
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -61,7 +62,10 @@ def run(
     workers: int = 0,
     dask: str = "",
 ) -> "Results":
-    """Compute a study and publish its database. Bad input raises InputError, and leaves `db` as it was."""
+    """Compute a study and publish its database. Bad input raises InputError, and leaves `db` as it was.
+
+    What the history's limit deletes is named on standard error.
+    """
     from uuid import uuid4
 
     from pipeline.assets.run import Run
@@ -70,6 +74,8 @@ def run(
         if Path(db).exists():  # refuse a foreign or busy file now, not after the work
             Database(Path(db)).close()
         record, kept = Run(Path(study), Path(db), samples, seed, workers, dask).publish(str(uuid4()))
+        for line in history.tidy(Path(db))[1]:
+            print(line, file=sys.stderr)
     return Results(Path(db).absolute(), record, kept)
 
 

@@ -131,6 +131,7 @@ def _parser() -> argparse.ArgumentParser:
     own.add_argument("--all", action="store_true", help="list every change, not only the first of each kind")
 
     own = command("history", "auditing", "list or prune the earlier databases")
+    own.add_argument("--keep", metavar="N", help="keep the newest N from now on, or all")
     own.add_argument("--prune", type=_count, metavar="N", help="delete all but the newest N; edited ones are spared")
 
     report = command("report", "exporting", "write the HTML report")

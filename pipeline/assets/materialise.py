@@ -14,6 +14,7 @@ from pipeline.assets.run import Run
 from pipeline.assets.specs import asset_spec
 from pipeline.assets.workspace import Workspace
 from pipeline.errors import InputError, refusal
+from pipeline.store import history
 from pipeline.store.database import Database
 
 
@@ -58,6 +59,8 @@ def _materialise(context: dg.AssetExecutionContext, run: Run) -> Iterator[Event 
         raise
 
     published, previous = run.publish(context.run.run_id)
+    if lines := history.tidy(run.database)[1]:
+        context.log.warning("\n".join(lines))
     with Database(run.database) as database:
         if database.run["fingerprint"] != published["fingerprint"]:
             raise refusal("was replaced by another run as this one ended", "Materialise again.", run.database)

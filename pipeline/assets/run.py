@@ -1,8 +1,4 @@
-"""What the assets of one run share: one snapshot of the study, and all that is computed from it.
-
-An asset takes nothing from an earlier run. Whichever ones are materialised, they work from the files
-as this run read them, so a database can never mix results of different inputs.
-"""
+"""One run, by the command or in Dagster: one snapshot of the study, and all that is computed from it."""
 
 from datetime import UTC, datetime
 from functools import cached_property

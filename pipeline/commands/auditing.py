@@ -155,7 +155,7 @@ def history(options: Namespace) -> None:
     path = options.db.resolve()
     Database(path).close()
     deleted = []
-    if (keep := getattr(options, "keep", None)) is not None:
+    if (keep := options.keep) is not None:
         if keep != "all" and not (keep.isascii() and keep.isdecimal()):
             raise refusal(f"--keep cannot be {keep}", "Give a whole number, or all.")
         kept.set_limit(path, None if keep == "all" else int(keep))

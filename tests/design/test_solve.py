@@ -44,7 +44,14 @@ def test_the_experience_at_which_a_criterion_s_ratio_is_1(farm_db):
             "between sites/a/tank_count = 3 and 4",
         ),
         (
-            ["sites/a/flash_point_c", "--for", "incident_counts/a/applicable=1.5", "--between", "29.9999999", "30.0000001"],
+            [
+                "sites/a/flash_point_c",
+                "--for",
+                "incident_counts/a/applicable=1.5",
+                "--between",
+                "29.9999999",
+                "30.0000001",
+            ],
             "jump",
             "from 2 to 1.2, at",
         ),

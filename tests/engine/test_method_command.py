@@ -111,5 +111,7 @@ def test_the_how_to_runs_as_printed(tmp_path, monkeypatch):
 
 
 def test_the_examples_of_the_reference_load_together_and_agree():
-    text = "\n".join(re.findall(r"```toml\n(.*?)```", (ROOT / "docs/method-files.md").read_text("utf-8"), re.DOTALL))
+    page = (ROOT / "docs/method-files.md").read_text("utf-8")
+    page = re.sub(r"## Tables that are not stored.*?\n## ", "", page, flags=re.DOTALL)  # which has only fragments
+    text = "\n".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL))
     assert [x.status for x in run_examples(loaded(text)) if x.example.place.file == FILE] == ["agrees"]

@@ -18,7 +18,11 @@ FAULTS = {
     "unknown setting": (T + column("1", more='sorce = "x"'), 8, "Did you mean 'source'"),
     "unknown function": (T + column("read_csv('sites.csv')"), 5, "READ_CSV"),
     "a query": (T + column("(SELECT 1)"), 5, "The formula"),
-    "unknown key value": (T + "[t.lookups]\nf = { table = 'frequency', at = { estimate = 'bets' } }", 5, "'best'"),
+    "unknown key value": (
+        T + "[t.lookups]\nf = { table = 'failure_modes', at = { failure_mode = 'unzip' } }",
+        5,
+        "unzipping",
+    ),
     "circle": (T + column("y") + column("x", name="t.y"), 5, "t.x > t.y > t.x"),
     "circle through built-in columns": (
         column("pool_area_m2 * pool_depth_m", "m3", "overtopping.volume_m3"),

@@ -7,6 +7,7 @@ import pytest
 from pipeline.commands import auditing
 from pipeline.errors import InputError
 from pipeline.store import history
+from support import MINIMAL, cli, write
 
 
 @pytest.fixture
@@ -56,3 +57,9 @@ def test_a_mistyped_limit_deletes_nothing(db, earlier):
         keep(db, "-1")
     (history.folder(db) / "keep.txt").write_text("-1")
     assert (history.tidy(db)[0], history.earlier(db)) == ([], earlier)
+
+
+def test_a_run_applies_the_limit_and_says_so(db, earlier, tmp_path):
+    assert cli("history", "--keep", 12, "--db", db).code == 0
+    result = cli("run", write(tmp_path / "study", MINIMAL), "--db", db)
+    assert (result.code, earlier[0].name in result.err, history.earlier(db)[:-1]) == (0, True, earlier[1:])

@@ -1,0 +1,35 @@
+"""What this release stores stays known to later ones."""
+
+import hashlib
+import lzma
+from pathlib import Path
+
+from pipeline import __version__
+from pipeline.files.reader import BUILT_IN
+from pipeline.study.method import release_of
+from support import ROOT, cli, publish
+
+
+def test_every_built_in_file_is_listed_as_released():
+    folder = ROOT / "pipeline/method"
+    files = {path.name: path for path in folder.glob("defaults/*.csv")}
+    files |= {f"method/{path.name}": path for path in folder.glob("*.toml")}
+    lacking = [
+        f"{__version__} {hashlib.sha256(path.read_bytes()).hexdigest()} {name}"
+        for name, path in files.items()
+        if not release_of(BUILT_IN + name, path.read_bytes())
+    ]
+    assert "method/index.toml" in files
+    assert not lacking, "Add to releases.txt:\n" + "\n".join(lacking)
+
+
+def test_a_database_of_format_2_opens_whole_and_its_study_gives_the_same_results(tmp_path):
+    old = tmp_path / "old.duckdb"
+    old.write_bytes(lzma.decompress(Path(__file__).with_name("format_2.xz").read_bytes()))
+    verified = cli("verify", "--db", old)
+    assert (verified.code, "tankrisk 0.2.0" in verified.out) == (0, True)
+    assert "incidents/" in cli("explain", "loss_of_life/a/best/per_year", "--all", "--db", old).out
+    assert cli("report", "--db", old, "--out", tmp_path / "old.html").code == 0
+    assert cli("export", "study", "--db", old, "--out", tmp_path / "study").code == 0
+    changes = cli("diff", old, publish(tmp_path / "study", tmp_path / "new.duckdb"), "--json").json
+    assert [row for row in changes["results"] if row["old"] is not None] == []
