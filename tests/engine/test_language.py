@@ -66,7 +66,7 @@ def test_a_declared_input_is_traced_to_its_cell(own_db):
 def test_it_verifies_and_its_examples_agree(own_db):
     assert cli("verify", "--db", own_db).code == 0
     rows = cli("method", "--check", "--db", own_db, "--json").json["examples"]
-    assert [row["status"] for row in rows if row["source"] == "By hand"] == ["agrees"] * 3
+    assert [row["status"] for row in rows if row["source"] == "By hand, for the test"] == ["agrees"] * 3
 
 
 def test_the_report_says_all_that_decides_a_figure(own_db, page):

@@ -19,14 +19,18 @@ def test_every_number_in_every_result_table_is_a_quantity(shipped_db):
     checked = 0
     for table, keys in [*tables, ("applicability", ["site_id", "incident_id"])]:
         for column, kind, *_ in query(shipped_db, f"DESCRIBE {table}"):
-            if kind != "VARCHAR" and column not in NOT_RESULTS:
+            if kind != "VARCHAR" and column not in {*NOT_RESULTS, *keys}:
                 parts = ", ".join([f"'{table}'", *keys, f"'{column}'"])
                 rows = query(
                     shipped_db, f"SELECT concat_ws('/', {parts}), {column} FROM {table} WHERE {column} IS NOT NULL"
                 )
                 assert [stored[quantity_id] for quantity_id, _ in rows] == [number for _, number in rows]
                 checked += len(rows)
-    assert checked == query(shipped_db, "SELECT count(*) FROM quantities WHERE formula IS NOT NULL")[0][0]
+    # A column with a dot in its name is a part of another's formula, and stands in no table.
+    whole = (
+        "SELECT count(*) FROM quantities WHERE formula IS NOT NULL AND split_part(quantity_id, '/', -1) NOT LIKE '%.%'"
+    )
+    assert checked == query(shipped_db, whole)[0][0]
 
 
 def test_every_derivation_ends_in_cells_that_are_cited_or_assumed(shipped_db):
