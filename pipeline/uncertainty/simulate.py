@@ -44,6 +44,7 @@ def simulate(model: Model, samples: int, seed: int, workers: int = 0, dask: str 
     summaries = {name: np.concatenate([p.summaries[:, i] for p in parts])[order] for i, name in enumerate(SUMMARY)}
     shares = {name: np.concatenate([p.shares[i] for p in parts]) for i, name in enumerate(("key", "input", "share"))}
     result = Simulation(pd.DataFrame({"key": keys[order], **summaries}, copy=False), pd.DataFrame(shares, copy=False))
+    result = _without_vanished(model, result)
     _check_ranges(model, result)
     redrawn = {name: count for part in parts for name, count in part.redrawn.items() if count}
     model.note(
@@ -55,6 +56,23 @@ def simulate(model: Model, samples: int, seed: int, workers: int = 0, dask: str 
     )
     _note_limits(model, plan.sampled, result.summaries)
     return result
+
+
+def _without_vanished(model: Model, result: Simulation) -> Simulation:
+    """A row that a sample does away with, such as the flame of a pool of no size, has no value in it."""
+    graph, found = model.graph, result.summaries
+    if not len(undefined := found["key"][~np.isfinite(found["mean"])].to_numpy()):
+        return result
+    varying, chosen = graph.mask(found["key"].to_numpy()), np.zeros(len(graph), bool)
+    for keys, first in model.decisive:
+        if first and varying[keys].any():
+            chosen[first:] |= graph.downstream(keys[varying[keys]])[first:]
+    if not len(vanished := undefined[chosen[undefined]]):
+        return result
+    message = f"{graph.id(int(vanished[0]))} has no percentiles, as in some samples its row would not exist."
+    model.note("info", f"{message} Nor have others like it, or what is computed from them.")
+    gone = graph.downstream(vanished)
+    return Simulation(*(frame[~gone[frame["key"]]].reset_index(drop=True) for frame in (found, result.shares)))
 
 
 def _check_ranges(model: Model, result: Simulation) -> None:

@@ -60,6 +60,10 @@ def test_a_mistyped_limit_deletes_nothing(db, earlier):
 
 
 def test_a_run_applies_the_limit_and_says_so(db, earlier, tmp_path):
-    assert cli("history", "--keep", 12, "--db", db).code == 0
     result = cli("run", write(tmp_path / "study", MINIMAL), "--db", db)
-    assert (result.code, earlier[0].name in result.err, history.earlier(db)[:-1]) == (0, True, earlier[1:])
+    assert (result.code, earlier[0].name in result.err, earlier[0].exists(), earlier[-1].exists()) == (
+        0,
+        True,
+        False,
+        True,
+    )

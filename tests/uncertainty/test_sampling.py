@@ -127,6 +127,9 @@ def test_shared_vectors_give_what_evaluating_every_formula_on_every_sample_does(
     every = model.graph.vary({batch.original[key]: own.draw(1, 500)[0] for key, own in batch.distributions.items()})
     samples = every[found["key"]]
     assert len(samples) > 2_000
+    flame = "fires/tpgpp/seam_failure/0.5/outside/any/"
+    assert (found.loc[flame + "diameter_m", "least"], flame + "scaled_wind" in found.index) == (0, False)
+    assert "has no percentiles" in findings(model)
     expected = np.stack([samples.mean(axis=1), *np.percentile(samples, [5, 50, 95], axis=1)], axis=1)
     np.testing.assert_allclose(found[["mean", "p05", "p50", "p95"]], expected, rtol=1e-9)
 
