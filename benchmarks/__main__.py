@@ -172,6 +172,18 @@ def scale(work: Path, rounds: int) -> None:
         _show(f"explain {name}: shipped study / import duckdb", few.seconds, bare.seconds, "s", "<= 3")
 
 
+def without_fires(work: Path, rounds: int) -> None:
+    study, database = generate(work / "cold", 10_000, 100_000), work / "cold.duckdb"
+    sites = pd.read_csv(study / "sites.csv", dtype=str)
+    sites.drop(columns="substance").to_csv(study / "sites.csv", index=False, lineterminator="\n")
+    run, floor = _side_by_side(
+        rounds,
+        partial(_fresh_run, study, database),
+        _process(sys.executable, "-m", "benchmarks.floor", study, database, work / "floor.duckdb"),
+    )
+    _show("10,000 sites, no fire assessed: run / floor", run.seconds, floor.seconds, "s", "<= 3")
+
+
 def _flown_site(study: Path) -> str:
     lines = [
         line for line in (study / "sites.csv").read_text().splitlines() if ",liquid," in line and ",airport_" in line
@@ -237,7 +249,7 @@ def risk(work: Path, rounds: int) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (start, sampling, scale, design, sampled_memory, risk)}
+    parts = {part.__name__: part for part in (start, sampling, scale, without_fires, design, sampled_memory, risk)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", choices=list(parts))
     parser.add_argument("--rounds", type=int, default=3)
