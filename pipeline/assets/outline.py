@@ -12,6 +12,7 @@ from pipeline.assets.catalogue import DATABASE, REPORT, Asset, catalogue
 from pipeline.engine.definitions import Method
 from pipeline.errors import InputError
 from pipeline.files.settings import FileSettings
+from pipeline.store.seals import sha256
 from pipeline.study import settings
 from pipeline.study.folder import file_name, method_files, named_for, require_folder
 from pipeline.study.method import FOLDER, built_in_files, study_method
@@ -86,10 +87,6 @@ def outline(folder: Path) -> Outline:
             for name in [file_name(part)] if part.file else named_for(table, present):
                 files.setdefault(name, set()).add(table)
     return Outline(folder, method, files, fault)
-
-
-def sha256(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
 
 
 def _listed(folder: Path) -> list[str]:

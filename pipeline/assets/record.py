@@ -12,8 +12,9 @@ from dagster._core.definitions import data_version as tags
 from dagster._core.definitions.asset_checks.asset_check_evaluation import AssetCheckEvaluationTargetMaterializationData
 
 from pipeline.assets.catalogue import Asset
-from pipeline.assets.outline import Outline, sha256
+from pipeline.assets.outline import Outline
 from pipeline.assets.specs import source_key
+from pipeline.store.seals import sha256
 
 Event = dg.MaterializeResult | dg.AssetMaterialization | dg.AssetCheckResult | dg.AssetCheckEvaluation
 

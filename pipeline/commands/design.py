@@ -25,7 +25,8 @@ def what_if(options: Namespace) -> None:
         raise refusal("An input is given two values", "Give each once.")
     answer = api.open(options.db)._what_if(edits, options.show, options.rerun)
     if options.json:
-        return print_json(asdict(answer))
+        print_json(asdict(answer))
+        return
     rows = [
         {"result": x.quantity_id, "before": x.before, "after": x.after, "change": _change(x), "unit": x.unit}
         for x in answer.results
@@ -42,11 +43,8 @@ def what_if(options: Namespace) -> None:
         )
     if any(change.quantity_id.startswith("compliance/") for change in answer.results):
         say("", "The risk covers only what was assessed: see not_assessed in the table compliance.")
-    return (
+    if answer.path == "quick":
         say("", "The stored formulas gave this. --rerun also looks for new warnings.")
-        if answer.path == "quick"
-        else None
-    )
 
 
 def _change(change: Change) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pipeline.method.model import Model
 from pipeline.provenance.arrays import NONE, Keys, nothing
-from pipeline.study.rules import SIDES
+from pipeline.study.rules import columns_read
 
 #: The number columns that are checked against other cells when a study is read.
 _CROSS_CHECKED = {
@@ -24,7 +24,7 @@ def decisive(model: Model) -> pd.DataFrame:
     """Each such quantity's key, and the first key that its choice can have affected."""
     study = model.study
     columns = {(name, column) for name, listed in _CROSS_CHECKED.items() for column in listed.split()}
-    columns |= {(SIDES[side], column) for rule in study.rules for side, column in rule.condition.columns}
+    columns |= columns_read(study.rules)
     read = [model[name].cells.get(column, nothing(0)) for name, column in sorted(columns | set(model.method.shares))]
     choices = {b.choice for node in study.nodes.values() for b in node.branches if b.choice}
     summed = [symbol for choice in choices if len(choice.symbols) > 1 or not choice.open for symbol in choice.symbols]

@@ -66,7 +66,10 @@ def note_own_gaps(model: Model) -> None:
         for name, column in table.columns.items():
             if not column.is_text and column.cases[0].place.file.startswith(FOLDER):
                 assessed = model[table.name].has(name)
-                (empty if not assessed.any() else [] if assessed.all() else partial).append(f"{table.name}.{name}")
+                if not assessed.any():
+                    empty.append(f"{table.name}.{name}")
+                elif not assessed.all():
+                    partial.append(f"{table.name}.{name}")
     if empty:
         model.note("warning", f"No row of {listed(empty)} is assessed, which is not zero. Check their inputs and rows.")
     if partial:

@@ -21,7 +21,7 @@ from pipeline.provenance.table import Table
 from pipeline.study.edits import Edit, edited, read_edit, sites_concerned
 from pipeline.study.headlines import DOCUMENTED
 from pipeline.study.method import FOLDER
-from pipeline.study.rules import SIDES
+from pipeline.study.rules import columns_read
 from pipeline.study.wording import listed
 
 WITH_OPTION = "with_option"
@@ -34,6 +34,7 @@ _RECORD = ("incidents", "judgements")
 def options(model: Model, compute: Callable[..., Model]) -> None:
     """`compute` takes a model, and the tables that it has to have."""
     table, effects, losses = model.study["options"], [], []
+    results = _results(model)
     for option, rows in table.frame.groupby("option").indices.items():
         try:
             edits = {
@@ -45,10 +46,10 @@ def options(model: Model, compute: Callable[..., Model]) -> None:
             raise InputError(table.problem(row, "quantity_id", problem.message, problem.cure)) from error
         try:
             other = _variant(model, list(edits.values()))
-            compute(other, *_results(model))
+            compute(other, *results)
         except InputError as error:
             raise InputError(*(_placed(model, option, edits, problem) for problem in error.problems)) from error
-        graft = _Graft(model, other, option, edits)
+        graft = _Graft(model, other, option, edits, results)
         effects.append(graft.effects)
         losses.append(graft.losses())
         if not len(graft.effects):
@@ -78,7 +79,7 @@ def _placed(model: Model, option: str, edits: dict[int, Edit], problem: Problem)
 
 def _variant(model: Model, edits: list[Edit]) -> Model:
     study = model.study
-    ruling = {(SIDES[side], column) for rule in study.rules for side, column in rule.condition.columns}
+    ruling = columns_read(study.rules)
     touched = any(e.table in (*_RECORD, "rules", "estimates") or (e.table, e.column) in ruling for e in edits)
     read = {x.lookup.table for table, s in model.method.symbols() if (x := model.method.resolve(table, s)) and x.lookup}
     read |= {name for table in model.method.tables.values() for name in table.rows}
@@ -105,7 +106,9 @@ def _borrow_verdicts(model: Model, theirs: Table) -> None:
 class _Graft:
     """Adds to the study's graph what an option's graph has otherwise."""
 
-    def __init__(self, model: Model, other: Model, option: str, edits: dict[int, Edit]) -> None:
+    def __init__(
+        self, model: Model, other: Model, option: str, edits: dict[int, Edit], results: dict[str, list[str]]
+    ) -> None:
         self.model, self.other, self.option = model, other, option
         self._edits = {edit.quantity_id: row for row, edit in edits.items()}
         self._ours = self._comparable()
@@ -113,7 +116,7 @@ class _Graft:
         self.base = self._aligned()
         same = self._same()
         self.keys = np.where(same, self.base, NONE).astype(np.int32)
-        moved, gone = self._moved()
+        moved, gone = self._moved(results)
         counts = other["frequency"]["incidents"]
         posterior = {name: other[table][name] for table, names in POSTERIOR.items() for name in names}
         drawn = (counts != NONE) & ~same[counts]
@@ -169,10 +172,10 @@ class _Graft:
                 same[step.first + links.owners[~same[links.keys]]] = False
         return same
 
-    def _moved(self) -> tuple[Keys, Keys]:
+    def _moved(self, results: dict[str, list[str]]) -> tuple[Keys, Keys]:
         """The documented results that differ or are new, and the study's that the option does not have."""
         graph, theirs, moved, gone = self.model.graph, self.other.graph, [nothing(0)], [nothing(0)]
-        for name, columns in _results(self.model).items():
+        for name, columns in results.items():
             for column in columns:
                 keys, ours = theirs.column(name, column), self._ours.get((name, column), nothing(0))
                 moved.append(keys[~self._equal(keys)])

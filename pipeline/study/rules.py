@@ -152,3 +152,8 @@ def _check_columns(rule: Rule, tables: dict[str, InputTable]) -> None:
     for (side, name), text in rule.condition.texts():
         if tables[SIDES[side]].fields[name].kind == "flag" and text not in FLAGS:
             raise ExpressionError(f"compares the yes/no column {side}.{name} with {text!r}")
+
+
+def columns_read(rules: list[Rule]) -> set[tuple[str, str]]:
+    """Each table and column that any of the rules' conditions reads."""
+    return {(SIDES[side], column) for rule in rules for side, column in rule.condition.columns}

@@ -7,7 +7,6 @@ from pipeline.provenance.ids import FRACTION, YES_NO
 
 STATES = ("liquid", "gas", "two_phase", "solid")
 ESTIMATES = ("lower", "best", "upper")
-FAILURE_MODES = ("seam_failure", "unzipping")
 EVENT_NAMES = {
     "CE1": "decomposition", "CE2": "explosion", "CE3": "materials set in motion by air",
     "CE4": "materials set in motion by a liquid", "CE5": "start of fire", "CE6": "shell breach in the vapour phase",
