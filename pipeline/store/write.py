@@ -1,6 +1,6 @@
 """Writes one run into a new DuckDB file."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -14,6 +14,7 @@ import pyarrow as pa
 from tqdm import tqdm
 
 from pipeline import __version__
+from pipeline.ahead import ahead
 from pipeline.provenance.graph import Graph
 from pipeline.provenance.output import Output
 from pipeline.store import schema, seals
@@ -50,6 +51,7 @@ def write(path: Path, results: Results, history: list[Row]) -> Row:
     """Returns the row of the table `run`."""
     memory = _MEMORY_BYTES + 4 * sum(map(len, results.files.values()))
     settings: dict[str, Any] = {"storage_compatibility_version": _STORAGE, "memory_limit": f"{memory}B", "threads": 2}
+    settings["max_vacuum_tasks"] = 0  # merging the inserts' last row groups would write much of the file twice
     if len(results.graph) < _SMALL:
         settings |= _SMALL_SETTINGS
     bar = progress("Writing", 2 * len(results.graph), "values")  # each is in _nodes, and most are in a table too
@@ -69,9 +71,9 @@ def write(path: Path, results: Results, history: list[Row]) -> Row:
                 _insert(connection, name, Output(name, "", frame, schema.TABLES[name][1]).arrow())
 
         listing: list[Row] = [{"name": name, "digest": seals.digest(connection, name)} for name in _DIGESTED]
-        for table in results.tables:
+        for table, rows in ahead((table, table.arrow()) for table in results.tables):
             _create(connection, table.name, table.meaning, table.columns)
-            _insert(connection, table.name, table.arrow())
+            _insert(connection, table.name, rows)
             bar.update(len(table.frame) * len(table.quantities))
             vouched_for = table.quantities and {*table.keys, *table.quantities} == set(table.columns)
             digest = None if vouched_for else seals.digest(connection, table.name, table.quantities)
@@ -97,29 +99,32 @@ def _write_graph(
     connection: duckdb.DuckDBPyConnection, graph: Graph, fingerprint: seals.Fingerprint, bar: tqdm
 ) -> list[Row]:
     symbols: Symbols = {}
-    waiting: dict[str, list[pa.Table]] = {"_nodes": [], "_links": []}
-
-    def flush() -> None:
-        for name, pieces in waiting.items():
-            _insert(connection, name, pa.concat_tables(pieces))
-            del pieces[:]
-
-    for nodes, links in flatten(graph, symbols):
-        if sum(map(len, waiting["_links"])) > _LINKS_PER_INSERT:
-            flush()
-        fingerprint.add(nodes, links)
-        sealed = {"seal": seals.node_seals(nodes, links, nodes["key"][0])}
-        evidence = ~np.array([operand for _, operand in symbols], bool)[links["symbol"]]
-        waiting["_nodes"].append(pa.table({**nodes, **sealed, "value": pa.array(nodes["value"], from_pandas=True)}))
-        waiting["_links"].append(pa.table({**links, "slope": pa.array(links["slope"], mask=evidence)}))
-        bar.update(len(nodes["key"]))
-    flush()
+    for nodes, links in ahead(_graph_rows(graph, symbols, fingerprint)):
+        _insert(connection, "_nodes", nodes)
+        _insert(connection, "_links", links)
+        bar.update(len(nodes))
     steps = [step_row(number, step) for number, step in enumerate(graph.steps)]
     _insert_rows(connection, "_steps", steps)
     _insert_rows(connection, "_symbols", [{"symbol": n, "name": s[0], "operand": s[1]} for s, n in symbols.items()])
     texts = graph.names.texts
     _insert(connection, "_names", pa.table({"name": np.arange(len(texts)), "text": texts}))
     return steps
+
+
+def _graph_rows(graph: Graph, symbols: Symbols, fingerprint: seals.Fingerprint) -> Iterator[tuple[pa.Table, pa.Table]]:
+    """_nodes and _links, an insert at a time. Fills `symbols` and feeds the fingerprint."""
+    node_rows: list[pa.Table] = []
+    link_rows: list[pa.Table] = []
+    for nodes, links in flatten(graph, symbols):
+        if sum(map(len, link_rows)) > _LINKS_PER_INSERT:
+            yield pa.concat_tables(node_rows), pa.concat_tables(link_rows)
+            node_rows, link_rows = [], []
+        fingerprint.add(nodes, links)
+        sealed = {"seal": seals.node_seals(nodes, links, nodes["key"][0])}
+        evidence = ~np.array([operand for _, operand in symbols], bool)[links["symbol"]]
+        node_rows.append(pa.table({**nodes, **sealed, "value": pa.array(nodes["value"], from_pandas=True)}))
+        link_rows.append(pa.table({**links, "slope": pa.array(links["slope"], mask=evidence)}))
+    yield pa.concat_tables(node_rows), pa.concat_tables(link_rows)
 
 
 def _create(connection: duckdb.DuckDBPyConnection, name: str, meaning: str, columns: schema.Columns) -> None:
