@@ -1,6 +1,8 @@
 """The tankrisk command. A command's module is imported only when it runs, so that reading stays quick."""
 
 import argparse
+import atexit
+import gc
 import math
 import os
 import re
@@ -153,6 +155,9 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     prepare_streams()
+    if arguments is None:  # the process is ours, and would spend a tenth of a small run looking for garbage
+        gc.set_threshold(20_000)
+        atexit.register(gc.freeze)
     # A leading space keeps a value such as -50,20 from being taken for a flag.
     words = sys.argv[1:] if arguments is None else arguments
     options = _parser().parse_args([f" {word}" if re.fullmatch(r"-[\d.]+[,e].*", word) else word for word in words])
