@@ -116,11 +116,21 @@ def _verdict_rows(model: Model, rulings: Rulings) -> Table:
     )
     own = pattern_of[rulings.class_of[ruled["_sites"]] * groups + ruled["_incident_groups"]]
     ruled = ruled.assign(**{column: pd.Categorical(texts).take(own) for column, texts in words.items()})
-    frame = pd.concat([ruled, _judged_rows(model, rulings, ruled)]) if len(study["judgements"]) else ruled
+    frame = _stacked(ruled, _judged_rows(model, rulings, ruled)) if len(study["judgements"]) else ruled
     table = model.made("verdicts", frame)
     for column in ("year", "failure_mode"):
         table.details[column] = partial(_of_first_incident, study["incidents"][column], table.frame["_incidents"])
     return table
+
+
+def _stacked(many: pd.DataFrame, few: pd.DataFrame) -> pd.DataFrame:
+    """Unless both have the same categories, pandas spells out every row's text."""
+    kinds = {
+        name: pd.CategoricalDtype(many[name].cat.categories.union(pd.Categorical(few[name]).categories))
+        for name in many.select_dtypes("category")
+        if many[name].dtype != few[name].dtype
+    }
+    return pd.concat([many.astype(kinds), few.astype(kinds)])
 
 
 def _judged_rows(model: Model, rulings: Rulings, ruled: pd.DataFrame) -> pd.DataFrame:

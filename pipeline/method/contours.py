@@ -127,6 +127,18 @@ def _kinds(model: Model, circles: pd.DataFrame) -> np.ndarray:
     )
 
 
+def _distinct(points: np.ndarray) -> tuple[np.ndarray, Keys]:
+    """Each column's different values, padded to one length, and which of those each value is."""
+    order = np.argsort(points, axis=0)
+    ordered = np.take_along_axis(points, order, 0)
+    rank, which = np.zeros_like(order), np.empty_like(order)
+    rank[1:] = np.cumsum(ordered[1:] != ordered[:-1], axis=0)
+    distinct = np.repeat(ordered[:1], rank.max() + 1, axis=0)
+    np.put_along_axis(distinct, rank, ordered, 0)
+    np.put_along_axis(which, order, rank, 0)
+    return distinct, which
+
+
 class _Search:
     """Arrays run by point, then by facility, and then by estimate or level."""
 
@@ -159,7 +171,10 @@ class _Search:
         self.outermost = self.risk[effort.radii - 1 : len(radius) : effort.radii].max(axis=0)
 
     def _at(self, radius: Values, angle: Values) -> Values:
-        return self.field.at(self.centre[0] + radius * np.sin(angle), self.centre[1] + radius * np.cos(angle))
+        """Contours that lie close together ask for the same points, and each is taken once."""
+        points, which = _distinct(radius * np.sin(angle) + 1j * (radius * np.cos(angle)))
+        risk = self.field.at(self.centre[0] + points.real, self.centre[1] + points.imag)
+        return np.take_along_axis(risk, which[..., None], 0)
 
     def reach(self, levels: Values) -> Values:
         """By facility, estimate and level."""
@@ -197,7 +212,8 @@ class _Search:
         sides = np.array([0, -1, 1] if self.effort.starts else [0])[:, None, None]
         for _ in range(self.effort.steps):
             angles = angle + sides * turn
-            risk = self._at(np.tile(radius + step, (len(sides), 1)), angles.reshape(-1, radius.shape[1]))
+            radii, ways = (np.where(inside, cells, cells[..., :1, :]) for cells in (radius + step, angles))
+            risk = self._at(np.tile(radii, (len(sides), 1)), ways.reshape(-1, radius.shape[1]))
             risk = np.take_along_axis(risk.reshape(*angles.shape, -1), estimate[None, ..., None], -1)[..., 0]
             moved, side = risk.max(axis=0) >= level, risk.argmax(axis=0)
             radius, angle = (

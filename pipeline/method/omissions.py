@@ -68,9 +68,8 @@ def omissions(model: Model) -> None:
     }
     totals = outcomes["per_year"].groupby([row_of(outcomes), *numbers.values()]).sum()
     events, phenomena, last = list(EVENT_NAMES), [f"{name} {words}" for name, words in PHENOMENA.items()], None
-    for (row, event, phenomenon), shown in zip(
-        totals.index.tolist(), _frequencies(totals.to_numpy(), " {}").tolist(), strict=True
-    ):
+    places = [totals.index.get_level_values(level).tolist() for level in range(3)]
+    for row, event, phenomenon, shown in zip(*places, _frequencies(totals.to_numpy(), " {}").tolist(), strict=True):
         if (row, event) != last:
             parts[row].append(f"after {events[event]}, per year: {phenomena[phenomenon]}{shown}")
         else:

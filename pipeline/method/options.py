@@ -6,6 +6,7 @@ quantity, so that options share their samples, and cost only what they change.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -29,12 +30,14 @@ WITH_OPTION = "with_option"
 POSTERIOR = {"frequency": ("incidents", "tank_years"), "rate_intervals": ("posterior_shape", "posterior_tank_years")}
 _TOLERANCE = 1e-12
 _RECORD = ("incidents", "judgements")
+#: Keys, by table and column.
+_Columns = dict[tuple[str, str], Keys]
 
 
 def options(model: Model, compute: Callable[..., Model]) -> None:
     """`compute` takes a model, and the tables that it has to have."""
     table, effects, losses = model.study["options"], [], []
-    results = _results(model)
+    results, comparable = _results(model), cache(partial(_comparable, model.graph))
     for option, rows in table.frame.groupby("option").indices.items():
         try:
             edits = {
@@ -49,7 +52,8 @@ def options(model: Model, compute: Callable[..., Model]) -> None:
             compute(other, *results)
         except InputError as error:
             raise InputError(*(_placed(model, option, edits, problem) for problem in error.problems)) from error
-        graft = _Graft(model, other, option, edits, results)
+        ours = comparable(frozenset(pd.unique(unpack(other.graph.labels)[0]).tolist()))
+        graft = _Graft(model, other, option, edits, results, ours)
         effects.append(graft.effects)
         losses.append(graft.losses())
         if not len(graft.effects):
@@ -103,15 +107,32 @@ def _borrow_verdicts(model: Model, theirs: Table) -> None:
         )
 
 
+def _comparable(graph: Graph, heads: frozenset[int]) -> _Columns:
+    """The study's quantities whose keys begin with one of these names."""
+    wanted = np.zeros(len(graph.names.texts), bool)
+    wanted[list(heads)] = True
+    found: dict[tuple[str, str], list[Keys]] = {}
+    for step in (step for step in graph.steps if step.formula.table != WITH_OPTION):
+        keys = step.first + np.flatnonzero(wanted[graph.labels[step.span] >> 32]).astype(np.int32)
+        found.setdefault((step.formula.table, step.formula.column), []).append(keys)
+    return {column: np.concatenate(parts) for column, parts in found.items()}
+
+
 class _Graft:
     """Adds to the study's graph what an option's graph has otherwise."""
 
     def __init__(
-        self, model: Model, other: Model, option: str, edits: dict[int, Edit], results: dict[str, list[str]]
+        self,
+        model: Model,
+        other: Model,
+        option: str,
+        edits: dict[int, Edit],
+        results: dict[str, list[str]],
+        ours: _Columns,
     ) -> None:
         self.model, self.other, self.option = model, other, option
         self._edits = {edit.quantity_id: row for row, edit in edits.items()}
-        self._ours = self._comparable()
+        self._ours = ours
         #: For each of the option's quantities: the study's of the same id, and the one that stands for it.
         self.base = self._aligned()
         same = self._same()
@@ -133,17 +154,6 @@ class _Graft:
                 "after": np.concatenate([self.keys[moved], nothing(len(gone))]),
             }
         )
-
-    def _comparable(self) -> dict[tuple[str, str], Keys]:
-        """The study's quantities whose ids begin as the option's do, by column."""
-        graph = self.model.graph
-        heads = np.zeros(len(graph.names.texts), bool)
-        heads[unpack(self.other.graph.labels)[0]] = True
-        found: dict[tuple[str, str], list[Keys]] = {}
-        for step in (step for step in graph.steps if step.formula.table != WITH_OPTION):
-            keys = step.first + np.flatnonzero(heads[graph.labels[step.span] >> 32]).astype(np.int32)
-            found.setdefault((step.formula.table, step.formula.column), []).append(keys)
-        return {column: np.concatenate(parts) for column, parts in found.items()}
 
     def _aligned(self) -> Keys:
         graph, theirs, found = self.model.graph, self.other.graph, nothing(len(self.other.graph))

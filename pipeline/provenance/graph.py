@@ -172,8 +172,7 @@ class Graph:
     def _reads_separate_inputs(self, step: Step) -> bool:
         computed = np.array([bool(earlier.formula.expression) for earlier in self.steps], bool)
         return all(
-            not computed[self.step_numbers(keys)].any()
-            and len(np.unique(owners.astype(np.int64) << 32 | keys)) == len(keys)
+            not computed[self.step_numbers(keys)].any() and np.diff(np.sort(owners.astype(np.int64) << 32 | keys)).all()
             for owners, keys in step.operands.values()
         )
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.provenance import ids
-from pipeline.provenance.arrays import Keys
+from pipeline.provenance.arrays import NONE, Keys, nothing
 
 
 def pack(head: Keys, tail: Keys) -> Keys:
@@ -50,6 +50,8 @@ class Names:
     def __init__(self, texts: Iterable[str] = ("",)) -> None:
         self.texts = list(texts)
         self._numbers = {text: number for number, text in enumerate(self.texts)}
+        #: The tables share their categories. By the id of such, those and the number of each, or NONE as yet.
+        self._of_categories: dict[int, tuple[Any, Keys]] = {}
 
     def number(self, text: str) -> int:
         if text not in self._numbers:
@@ -66,12 +68,21 @@ class Names:
         if not columns or not count:
             return np.zeros(count, np.int64)
         coded = [_coded(column) for _, column in columns]
+        if len(coded) == 1 and columns[0][0] != "quantity_id" and isinstance(columns[0][1].array, pd.Categorical):
+            return self._of_category(*coded[0])
         number, first = _combinations(coded, count)
         segments = []
         for (name, _), (codes, distinct) in zip(columns, coded, strict=True):
-            values, text = [*distinct.tolist(), ""], str if name == "quantity_id" else ids.escape
-            segments.append([text(values[code]) for code in codes[first].tolist()])
+            texts = [*map(str if name == "quantity_id" else ids.escape, distinct.tolist()), ""]
+            segments.append([texts[code] for code in codes[first].tolist()])
         return np.array([self.number(ids.join(*row)) for row in zip(*segments, strict=True)], np.int64)[number]
+
+    def _of_category(self, codes: Keys, categories: pd.Index) -> Keys:
+        blank = np.append(nothing(len(categories)), self.number(""))
+        _, numbers = self._of_categories.setdefault(id(categories), (categories, blank))
+        if len(new := pd.unique(codes[numbers[codes] == NONE])):
+            numbers[new] = [self.number(ids.escape(value)) for value in categories.take(new).tolist()]
+        return numbers[codes]
 
     def path(self, label: int) -> str:
         return ids.join(self.texts[label >> 32], self.texts[label & 0xFFFFFFFF])

@@ -90,7 +90,11 @@ def _angle(y: Any, x: Any) -> Any:
 def _gamma_quantile(probability: Any, shape: Any) -> Any:
     from scipy.special import gammaincinv
 
-    return gammaincinv(shape, probability)
+    if np.ndim(shape) != 1:
+        return gammaincinv(shape, probability)
+    # It is slow, and many sites have the same count.
+    pairs, which = np.unique(shape + 1j * probability, return_inverse=True)
+    return gammaincinv(pairs.real, pairs.imag)[which]
 
 
 def _geodesic(lat1: Any, lon1: Any, lat2: Any, lon2: Any) -> Any:
