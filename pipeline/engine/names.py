@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 from pipeline.engine.conditions import Test, compares_text
 from pipeline.engine.definitions import Case, Column, Lookup, Method, Place, Reference, Solve, TableDefinition
@@ -128,14 +129,14 @@ class _Names:
                     cure = suggestion(key, other.keys) + f"Its keys are: {', '.join(other.keys)}."
                     raise lookup.place.fault(f"{key} is not a key of {other.name}", cure)
             for key, value in lookup.at.items():
-                self._value(key, other.labels[key], value, lookup.place)
+                lookup.at[key] = self._value(key, other.labels[key], value, lookup.place)
             for key, symbol in lookup.on.items():
                 if table.lookup(symbol.rpartition(".")[0]).on:
                     raise lookup.place.fault(f"{symbol} is itself found by a column", "Give it a column of its own.")
                 if self._column(symbol, lookup.place, other.labels[key].is_text).is_text != other.labels[key].is_text:
                     raise lookup.place.fault(f"One of {key} and {symbol} is text and one a number", "Name another.")
         for key, value in table.always.items():
-            self._value(key, table.labels[key], value, table.place)
+            table.always[key] = self._value(key, table.labels[key], value, table.place)
         self._test(table.where, table.place, set(joined_keys(method, table)))
         for name, column in table.columns.items():
             if column.cases and name in method.parameters and name in column.cases[0].symbols:
@@ -212,12 +213,15 @@ class _Names:
                     raise place.fault(f"The condition {test.written} computes with text", "Put text in single quotes.")
         self._single(test.symbols, place, keys)
 
-    def _value(self, name: str, column: Column, value: object, place: Place) -> None:
+    def _value(self, name: str, column: Column, value: Any, place: Place) -> Any:
+        """The value, as the column spells it."""
         if isinstance(value, str) != column.is_text:
             raise place.fault(f"{name} is {'text' if column.is_text else 'a number'}, unlike {value!r}", "Correct it.")
-        if column.choices and snake(str(value)) not in map(snake, column.choices):
+        spelt = [choice for choice in column.choices if snake(choice) == snake(str(value))]
+        if column.choices and not spelt:
             cure = suggestion(str(value), column.choices) + f"Use one of: {', '.join(column.choices)}."
             raise place.fault(f"{name} is never {value!r}", cure)
+        return spelt[0] if spelt and value not in spelt else value
 
     def _single(self, symbols: Iterable[str], place: Place, keys: set[str]) -> None:
         """Each symbol has to name one row."""

@@ -5,6 +5,7 @@ from pipeline.errors import Problem, suggestion
 from pipeline.files.reader import InputTable
 from pipeline.study import settings as study_toml
 from pipeline.study.crosschecks import check_references, sums_to_one
+from pipeline.study.method import FOLDER
 from pipeline.study.tables import TABLES
 
 
@@ -12,7 +13,7 @@ def check_declared(method: Method, tables: dict[str, InputTable]) -> None:
     """Shares sum to 1, and a key that is another table's only key names a row of that table."""
     for (name, column), within in method.shares.items():
         sums_to_one(tables[name], tables[name][column], within, column, "shares")
-    owners = {table.spec.keys[0]: table for table in reversed(tables.values()) if len(table.spec.keys) == 1}
+    owners = _owners(tables)
     for table in (table for name, table in tables.items() if name not in TABLES):
         for key in set(table.spec.keys) - {"site_id", "incident_id"}:
             if (
@@ -22,6 +23,26 @@ def check_declared(method: Method, tables: dict[str, InputTable]) -> None:
                 and table.fields[key].is_text
             ):
                 check_references(table, key, owner[key], f"among the {owner.spec.name}")
+
+
+def check_held_keys(method: Method, tables: dict[str, InputTable]) -> None:
+    """A misspelt name would meet no row, and so give a fallback or a sum of nothing."""
+    owners = _owners(tables)
+    own = [x for table in method.tables.values() for x in table.lookups.values() if x.place.file.startswith(FOLDER)]
+    for lookup in own:
+        for key, value in lookup.at.items():
+            owner = owners.get(key)
+            if owner is None or not (owner.whole and len(owner) and owner.fields[key].is_text and value):
+                continue
+            if not (owner[key] == value).any() and value not in method.tables[lookup.table].always.values():
+                cure = suggestion(str(value), owner[key][:20_000]) + f"Name one of the {owner.spec.name}."
+                owner.problems += lookup.place.fault(f"{key} is never {value!r}", cure).problems
+
+
+def _owners(tables: dict[str, InputTable]) -> dict[str, InputTable]:
+    """By key, the first table that has it as its only one. An id of a quantity need not be an adopted one."""
+    single = [table for table in tables.values() if len(table.spec.keys) == 1 and table.spec.keys != ("quantity_id",)]
+    return {table.spec.keys[0]: table for table in reversed(single)}
 
 
 def choose_criteria(criteria: InputTable, settings: study_toml.Settings, content: bytes | None) -> None:

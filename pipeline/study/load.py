@@ -13,7 +13,7 @@ from pipeline.files.reader import BUILT_IN, InputTable, read_table
 from pipeline.files.settings import FileSettings
 from pipeline.files.spec import Field, TableSpec
 from pipeline.study import crosschecks
-from pipeline.study.declared import check_declared, choose_criteria
+from pipeline.study.declared import check_declared, check_held_keys, choose_criteria
 from pipeline.study.folder import Snapshot, file_name, named_for
 from pipeline.study.layout import Layout, read_layout, with_positions
 from pipeline.study.method import FOLDER, built_in_files, study_method
@@ -103,6 +103,7 @@ def load_study(snapshot: Snapshot) -> Study:
     possible = {(state, event) for state, event, built_in in rows if built_in}
     for name in MERGED_BY.keys() & tables.keys():
         _drop_replaced(tables[name], MERGED_BY[name])
+    check_held_keys(method, tables)
     study = Study(snapshot, settings, method, tables, rules, {}, pd.DataFrame(), possible)
     return checked(study, tables, _as_released(snapshot, tables))
 
@@ -134,8 +135,7 @@ def checked(study: Study, changed: Collection[str], trusted: Collection[str] = (
     if "branches" in changed:
         study.nodes, study.catalogue = read_nodes(tables["branches"]), catalogue(study.method, tables["branches"])
     crosschecks.cross_check(tables, study.rules, study.nodes, study.catalogue, study.pairs)
-    # An id of a quantity need not be an adopted one.
-    check_declared(study.method, {name: table for name, table in tables.items() if table.spec.keys != ("quantity_id",)})
+    check_declared(study.method, tables)
     if "facility_sites" in study.method.tables:
         study.layout = read_layout(tables, study.settings, study.snapshot.files.get(SETTINGS_FILE))
     return study

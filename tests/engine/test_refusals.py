@@ -6,7 +6,7 @@ import pytest
 from engine.writing import FILE, STUDY, column, loaded, parameter, problem, table
 
 from pipeline.engine import limits
-from support import cli, query, refusal, write
+from support import cli, compute, query, refusal, value, write
 
 T = table()
 FAULTS = {
@@ -63,6 +63,19 @@ def test_no_table_of_the_database_can_be_declared_again(shipped_db):
     names = [name for (name,) in query(shipped_db, "SHOW TABLES") if name != "parameters"]
     assert len(names) > 50
     assert {name: problem(table(name)).file for name in names} == dict.fromkeys(names, FILE)
+
+
+def test_a_held_key_is_read_in_any_case():
+    lookup = "[t.lookups]\nf = { table = 'failure_modes', at = { failure_mode = 'Unzipping' } }\n"
+    model = compute(STUDY | {FILE: T + lookup + column("f.share", "ratio")})
+    assert value(model, "t/a/x") == value(model, "failure_modes/a/unzipping/share") > 0
+
+
+@pytest.mark.parametrize(("key", "written", "meant"), [("estimate", "bset", "best"), ("site_id", "A", "a")])
+def test_a_key_held_at_a_name_that_the_study_lacks_is_refused(key, written, meant):
+    lookup = f"[t.lookups]\nf = {{ table = 'frequency', at = {{ {key} = '{written}' }} }}\n"
+    message = refusal(STUDY | {FILE: T + lookup + column("1")})
+    assert f"{FILE}, line 5: {key} is never '{written}'. Did you mean '{meant}'?" in message
 
 
 def test_two_files_cannot_replace_one_formula():
