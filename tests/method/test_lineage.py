@@ -17,15 +17,15 @@ def test_every_number_in_every_result_table_is_a_quantity(shipped_db):
     stored = dict(query(shipped_db, "SELECT quantity_id, value FROM quantities"))
     tables = query(shipped_db, "SELECT name, keys FROM _tables WHERE stage <> 'inputs'")
     checked = 0
-    for table, keys in [*tables, ("applicability", ["site_id", "incident_id"])]:
-        for column, kind, *_ in query(shipped_db, f"DESCRIBE {table}"):
-            if kind != "VARCHAR" and column not in {*NOT_RESULTS, *keys}:
-                parts = ", ".join([f"'{table}'", *keys, f"'{column}'"])
-                rows = query(
-                    shipped_db, f"SELECT concat_ws('/', {parts}), {column} FROM {table} WHERE {column} IS NOT NULL"
-                )
-                assert [stored[quantity_id] for quantity_id, _ in rows] == [number for _, number in rows]
-                checked += len(rows)
+    with duckdb.connect(str(shipped_db), read_only=True) as db:
+        for table, keys in [*tables, ("applicability", ["site_id", "incident_id"])]:
+            for column, kind, *_ in db.sql(f"DESCRIBE {table}").fetchall():
+                if kind != "VARCHAR" and column not in {*NOT_RESULTS, *keys}:
+                    parts = ", ".join([f"'{table}'", *keys, f"'{column}'"])
+                    sql = f"SELECT concat_ws('/', {parts}), {column} FROM {table} WHERE {column} IS NOT NULL"
+                    rows = db.sql(sql).fetchall()
+                    assert [stored[quantity_id] for quantity_id, _ in rows] == [number for _, number in rows]
+                    checked += len(rows)
     # A column with a dot in its name is a part of another's formula, and stands in no table.
     whole = (
         "SELECT count(*) FROM quantities WHERE formula IS NOT NULL AND split_part(quantity_id, '/', -1) NOT LIKE '%.%'"
@@ -92,13 +92,19 @@ def _other(rng, rows, column):
     return "0.3" if float(text) == 0 else f"{float(text) * rng.choice([0.5, 0.9, 1.1, 2]):.6g}"
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_every_number_that_moves_has_the_changed_input_upstream(shipped, seed):
-    rng, before = random.Random(seed), values(shipped)
+@pytest.fixture(scope="module")
+def spelt_out(shipped):
+    """The shipped study with every built-in value in parameters.csv: its files, and its model."""
     defaults = [(name, "", own.value, "") for name, own in shipped.method.parameters.items() if own.value is not None]
     files = shipped_files()
     files["parameters.csv"] += to_csv(defaults)
-    shipped = compute(files)
+    return files, compute(files)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_every_number_that_moves_has_the_changed_input_upstream(shipped, spelt_out, seed):
+    rng, before = random.Random(seed), values(shipped)
+    files, shipped = spelt_out
     names = [
         "sites.csv",
         "incidents.csv",

@@ -10,6 +10,7 @@ BEST = "frequency/paff_final/best/per_tank_year"
 #: Opens every number on the page, and every one behind them, and says what the panel then shows.
 OPEN_ALL = """() => {
   const shown = [], seen = new Set(), hashes = [...document.querySelectorAll("main a.n")].map((link) => link.hash);
+  panel.style.display = "none";  // laying out thousands of panels would take most of the time
   for (const hash of hashes) {
     const node = nodeAt(hash);
     if (!node) { shown.push([hash, ""]); continue; }
@@ -19,6 +20,7 @@ OPEN_ALL = """() => {
     shown.push([hash, panel.textContent]);
     hashes.push(...[...panel.querySelectorAll("li a")].map((link) => link.hash));
   }
+  panel.style.display = "";
   return shown;
 }"""
 

@@ -1,5 +1,6 @@
 """The path always holds a whole database, and nothing that a user wrote is lost."""
 
+import multiprocessing
 import os
 import pickle
 import random
@@ -11,6 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from store.publishing import publish_when_ready
 
 from pipeline.assets import run
 from pipeline.errors import InputError
@@ -80,17 +82,30 @@ def client(path, read_only, sql="SELECT 1"):
             process.kill()
 
 
-def test_killed_at_50_random_moments(publisher, db):
+def test_killed_at_50_random_moments(publisher, results, db):
+    # Forking from a process that has done the imports saves more time than the writing takes.
+    processes = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
+    processes.set_forkserver_preload(["pipeline.store.publish"])
+
+    def begin(run_id):
+        ready, told = processes.Pipe(duplex=False)
+        named = replace(results, run=results.run | {"run_id": run_id})
+        process = processes.Process(target=publish_when_ready, args=(told, db, named))
+        process.start()
+        told.close()
+        ready.recv()
+        return process
+
     rng, seen = random.Random(0), set()
-    with publisher("first") as process:
-        start = time.monotonic()
-        process.wait()
+    process, start = begin("first"), time.monotonic()
+    process.join()
     duration, last = time.monotonic() - start, "first"
     checked = b""
     for attempt in map(str, range(50)):
-        with publisher(attempt) as process:
-            time.sleep(rng.uniform(0, 1.1 * duration))
-            process.kill()
+        process = begin(attempt)
+        time.sleep(rng.uniform(0, 1.1 * duration))
+        process.kill()
+        process.join()
         if (content := db.read_bytes()) != checked:  # the same bytes need no second reading
             found, checked = whole(db), content
         assert found in (last, attempt)
