@@ -11,6 +11,7 @@ from pipeline.provenance.kinds import ColumnName
 from pipeline.provenance.text import fold, snake
 from pipeline.provenance.translation import pattern
 from pipeline.study.rules import SIDES, Rule
+from pipeline.study.tables import FAILURE_MODES
 from pipeline.study.wording import SHOWN, listed
 
 Tables = dict[str, InputTable]
@@ -41,7 +42,9 @@ def _commonest(table: InputTable, name: str) -> pd.Series:
 
 def _check_spellings(rules: list[Rule], tables: Tables) -> None:
     """A value that some rule names, or finds with a pattern, is taken to be meant."""
-    sought: dict[ColumnName, dict[str, list[str]]] = {}
+    sought: dict[ColumnName, dict[str, list[str]]] = {
+        ("incident", "failure_mode"): {mode: [] for mode in FAILURE_MODES}
+    }
     for rule in rules:
         for column, text in dict.fromkeys(rule.condition.texts()):
             sought.setdefault(column, {}).setdefault(text, []).append(rule.rule_id)
@@ -93,13 +96,13 @@ def _same_word(a: str, b: str) -> bool:
 
 def _warn_of_spelling(table: InputTable, name: str, near: list[str], text: str, rule_ids: list[str]) -> None:
     row, *others = sorted(int((table[name] == value).argmax()) for value in near[:SHOWN])
-    message = f"is not {text!r}, which the rule{'s' * (len(rule_ids) > 1)} {listed(rule_ids)} look"
-    message += "s for" if len(rule_ids) == 1 else " for"
+    seeker = f"the rules {listed(rule_ids)} look" if len(rule_ids) > 1 else f"the rule {listed(rule_ids)} looks"
+    message = f"is not {text!r}, which {seeker if rule_ids else 'observed_share looks'} for"
     if others:
         places = [table.problem(other, name, "", "") for other in others]
         named = [f"{place.value!r} ({'row' if place.sheet else 'line'} {place.line})" for place in places]
         message += ". Nor is " + listed(named, total=len(near) - 1)
-    cure = f"If it means the same, write {text!r} or add it to the rule."
+    cure = f"If it means the same, write {text!r}{' or add it to the rule' * bool(rule_ids)}."
     table.warnings.append(table.problem(row, name, message, cure))
 
 

@@ -13,6 +13,7 @@ EVENT_NAMES = {
     "CE7": "shell breach in the liquid phase", "CE8": "leak from a liquid pipe", "CE9": "leak from a gas pipe",
     "CE10": "catastrophic rupture", "CE11": "vessel collapse", "CE12": "roof collapse",
 }  # fmt: skip
+FAILURE_MODES = ("seam_failure", "unzipping")
 PHENOMENA = {
     "DP1": "pool fire", "DP2": "tank fire", "DP3": "jet fire", "DP4": "vapour cloud explosion",
     "DP5": "flash fire", "DP6": "toxic cloud", "DP7": "fire", "DP8": "missiles", "DP9": "overpressure",
@@ -68,7 +69,7 @@ _TABLES = (
         Field("incident_id", "id", "The incident", needs="cell"),
         Field("year", "year", "Year of the incident", needs="column"),
         Field("cause", "category", "brittle_fracture, internal_explosion, earthquake or any other", needs="column"),
-        Field("failure_mode", "category", "seam_failure, unzipping or any other"),
+        Field("failure_mode", "category", f"{', '.join(FAILURE_MODES)} or any other"),
         _flag("refrigerated", "Whether the tank was refrigerated"),
         Field("description", "text", "What happened"),
         _SOURCE, _ASSUMED,

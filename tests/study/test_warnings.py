@@ -64,6 +64,11 @@ def test_only_a_near_miss_is_reported(column, sought, written, warned):
     assert len(warnings(study(f"incident.{column} = '{sought}'", **{column: [sought, written]}))) == warned
 
 
+def test_a_misspelt_failure_mode_is_reported_though_no_rule_names_it():
+    [message] = warnings(study("incident.cause = 'flood'", failure_mode=["Seam failure", "roof", "unziping"]))
+    assert "line 4, column failure_mode: 'unziping' is not 'unzipping', which observed_share looks for" in message
+
+
 @pytest.mark.parametrize("more", ["incident.cause = 'floods'", "incident.cause LIKE 'flood%'"])
 def test_a_value_that_a_rule_finds_is_no_near_miss(more):
     assert warnings(study(f"incident.cause = 'flood' OR {more}", cause=["flood", "floods"])) == []
