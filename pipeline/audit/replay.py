@@ -33,6 +33,10 @@ def replayed(files: dict[str, bytes]) -> Model:
 
 
 def replay(database: Database, stored: Graph) -> Iterator[Discrepancy]:
+    """Leaves `stored` without its links, to make room for the replayed graph."""
+    wiring = structure(stored, np.arange(len(stored), dtype=np.int32))
+    for step in stored.steps:
+        step.links = {}
     files, whole = database.files(), database.run["format_version"] > 1
     if whole and INDEX not in files:
         yield Discrepancy(f"file {INDEX}", "is missing")
@@ -51,16 +55,13 @@ def replay(database: Database, stored: Graph) -> Iterator[Discrepancy]:
     ours = np.zeros(len(stored), bool)
     for step in stored.steps:
         ours[step.span] = whole or step.formula.table in model.tables or not step.formula.expression
-    last = np.flatnonzero(ours)[-1]
     ours[keys[present]] = False
     yield from at(stored, np.flatnonzero(ours), "does not come from the stored files and rules")
     for key in np.flatnonzero(present & differ(fresh.values, stored.values_at(keys), TOLERANCE))[:MOST_PER_CHECK]:
         values = ids.show(stored.values[keys[key]], 12), ids.show(fresh.values[key], 12)
         yield Discrepancy(fresh.id(key), "is {}, but the stored files and rules give {}".format(*values))
 
-    part = Graph(stored.names, stored.values, stored.labels)
-    part.steps = stored.steps[: stored.step_numbers(last) + 1]
-    rewired = structure(part, np.arange(len(stored)))[keys] != structure(fresh, keys)
+    rewired = wiring[keys] != structure(fresh, keys)
     yield from at(fresh, np.flatnonzero(present & rewired), "does not have the formula and links that the method gives")
 
     yield from _cells(database, stored, model, keys)

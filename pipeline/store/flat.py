@@ -124,7 +124,16 @@ def _read_symbols(database: Database) -> dict[int, str]:
 def _read_links(database: Database, condition: str, sealed: bool = False) -> Arrays:
     columns = "key, coalesce(input, -1) AS input, coalesce(symbol, -1) AS symbol"
     columns += ", coalesce(term, -1) AS term, coalesce(slope, 'nan') AS slope" * sealed
-    links = database.connection.sql(f"SELECT {columns} FROM _links WHERE {condition}").fetchnumpy()
+    links = {name: np.empty(0, _LINK_TYPES[name]) for name in list(_LINK_TYPES)[: None if sealed else 3]}
+    count = 0
+    # Fetching them at once would hold each link twice.
+    for rows in batches(database, f"SELECT {columns} FROM _links WHERE {condition}"):
+        start, count = count, count + len(rows["key"])
+        for name, column in links.items():
+            if count > len(column):
+                column.resize(count * 5 // 4, refcheck=False)
+            np.copyto(column[start:count], rows[name], "safe")
+    links = {name: column[:count] for name, column in links.items()}
     if np.any(links["key"][1:] < links["key"][:-1]):
         order = np.argsort(links["key"], kind="stable")
         links = {name: column[order] for name, column in links.items()}
