@@ -6,7 +6,7 @@ import pytest
 from engine.writing import FILE, STUDY, column, loaded, parameter, problem, table
 
 from pipeline.engine import limits
-from support import cli, compute, query, refusal, value, write
+from support import cli, compute, findings, query, refusal, value, write
 
 T = table()
 FAULTS = {
@@ -76,6 +76,13 @@ def test_a_key_held_at_a_name_that_the_study_lacks_is_refused(key, written, mean
     lookup = f"[t.lookups]\nf = {{ table = 'frequency', at = {{ {key} = '{written}' }} }}\n"
     message = refusal(STUDY | {FILE: T + lookup + column("1")})
     assert f"{FILE}, line 5: {key} is never '{written}'. Did you mean '{meant}'?" in message
+
+
+def test_an_own_column_that_lacks_its_inputs_is_reported():
+    columns = column("sites.skimmer_m3", "m3") + column("sites.bund_area_m2", "m2", "t.y")
+    said = findings(compute(STUDY | {FILE: T + columns}))
+    assert "Some rows of t.x are not assessed" in said
+    assert "No row of t.y is assessed, which is not zero" in said
 
 
 def test_two_files_cannot_replace_one_formula():
