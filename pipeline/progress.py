@@ -2,32 +2,37 @@
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from time import monotonic
 
 _DELAY_SECONDS, _EVERY_SECONDS = 1.0, 0.5
+#: What is told how much more of the work is done.
+Advance = Callable[[int], object]
 
 
 @contextmanager
-def doing(what: str) -> Iterator[None]:
-    """Names a step on standard error, with its time so far, once it has taken a second."""
+def doing(what: str, total: int = 0) -> Iterator[Advance]:
+    """Names a step on standard error, with its time so far, once it has taken a second.
+
+    A `total`, which may be an estimate, gives it a bar. A step within another has a line of its own.
+    """
     if not (sys.stderr and sys.stderr.isatty()):
-        yield
+        yield lambda _: None
         return
-    done, start = threading.Event(), monotonic()
+    from tqdm import tqdm
 
-    def show() -> None:
-        width = 0
-        while not done.wait(_EVERY_SECONDS if width else _DELAY_SECONDS):
-            width = len(line := f"{what}: {monotonic() - start:.0f} s")
-            print(f"\r{line}", end="", file=sys.stderr, flush=True)
-        print(f"\r{' ' * width}\r" * bool(width), end="", file=sys.stderr, flush=True)
+    form = "{l_bar}{bar}| {elapsed}" if total else "{desc}: {elapsed}"
+    with tqdm(desc=what, total=total, bar_format=form, leave=False, delay=_DELAY_SECONDS, miniters=0) as bar:
+        ended, done = threading.Event(), list[int]()
 
-    thread = threading.Thread(target=show, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
+        def show() -> None:
+            while not ended.wait(_EVERY_SECONDS):
+                bar.update(min(sum(done), total) - bar.n)
+
+        thread = threading.Thread(target=show, daemon=True)
+        thread.start()
+        try:
+            yield done.append
+        finally:
+            ended.set()
+            thread.join()

@@ -12,11 +12,11 @@ from pipeline.audit.align import Union, differ
 from pipeline.audit.causes import TOLERANCE, Attribution
 from pipeline.audit.restated import restated_columns
 from pipeline.audit.verdicts import changed_verdicts
+from pipeline.progress import doing
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import NONE, Keys, Mask
 from pipeline.store.database import Database
 from pipeline.store.flat import batches
-from pipeline.store.progress import progress
 
 #: More changed incidents than this count as one cause, or every result would list them all.
 _MOST_INCIDENT_CAUSES = 20
@@ -38,14 +38,14 @@ class Difference:
 
 
 def diff(old: Database, new: Database) -> Difference:
-    with progress("Comparing", 4, "step") as bar:
+    with doing("Comparing", 4) as advance:
         union = Union(old, new)
         changed = ~union.both | differ(union.values[0], union.values[1], TOLERANCE)
-        bar.update()
+        advance(1)
         edits, citations = _inputs(union, changed)
-        bar.update()
+        advance(1)
         formulas, credited = _credits(Attribution(union, changed), edits)
-        bar.update()
+        advance(1)
         results, verdicts = _results(union, changed, credited), changed_verdicts(old, new)
     edits, is_rule = edits.drop(columns="number"), edits["quantity_id"].str.startswith("rules/")
     return Difference(edits[~is_rule], edits[is_rule], citations, verdicts, formulas, results)

@@ -11,12 +11,12 @@ from pipeline.audit.align import differ
 from pipeline.audit.discrepancy import MOST_PER_CHECK, Discrepancy, at
 from pipeline.audit.tables import check_table
 from pipeline.audit.views import check_views
+from pipeline.progress import doing
 from pipeline.provenance import ids
 from pipeline.provenance.graph import Graph
 from pipeline.store import seals
 from pipeline.store.database import Database
 from pipeline.store.flat import Stored
-from pipeline.store.progress import progress
 
 #: What arbitrary edits to the tables make their readers raise.
 _DAMAGE = (duckdb.Error, LookupError, ValueError, TypeError, AttributeError, OverflowError)
@@ -61,19 +61,19 @@ def _guarded(name: str, check: Iterator[Discrepancy]) -> Iterator[Discrepancy]:
 
 
 def _quantities(database: Database, result: Verification) -> Iterator[Discrepancy]:
-    with progress("Verifying", 4, "check") as bar:
+    with doing("Verifying", 4) as advance:
         stored = Stored.read(database, sealed=True)
         graph, fingerprint = stored.graph(), seals.Fingerprint()
         result.quantities = len(graph)
         yield from _seals(database, stored, graph, fingerprint)
         del stored
-        bar.update()
+        advance(1)
         yield from _guarded("The formulas", _formulas(graph))
-        bar.update()
+        advance(1)
         tables = database.rows("FROM _tables")
         for table in tables:
             yield from _guarded(f"table {table['name']}", check_table(database, graph, table))
-        bar.update()
+        advance(1)
         yield from _guarded("The inputs and rules", replay.replay(database, graph))
     files = {name: seals.sha256(content) for name, content in database.files().items()}
     result.hashes = fingerprint.finish(database.run, files, database.rows("FROM _steps"), tables)

@@ -11,16 +11,15 @@ import duckdb
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from tqdm import tqdm
 
 from pipeline import __version__
 from pipeline.ahead import ahead
+from pipeline.progress import Advance, doing
 from pipeline.provenance.graph import Graph
 from pipeline.provenance.output import Output
 from pipeline.store import schema, seals
 from pipeline.store.database import FORMAT_VERSION, Row, literal, quoted
 from pipeline.store.flat import Symbols, flatten, step_row
-from pipeline.store.progress import progress
 
 #: DuckDB 2's own format does not open in the 1.4 and 1.5 clients that auditors may have.
 _STORAGE = "v1.4.0"
@@ -54,13 +53,13 @@ def write(path: Path, results: Results, history: list[Row]) -> Row:
     settings["max_vacuum_tasks"] = 0  # merging the inserts' last row groups would write much of the file twice
     if len(results.graph) < _SMALL:
         settings |= _SMALL_SETTINGS
-    bar = progress("Writing", 2 * len(results.graph), "values")  # each is in _nodes, and most are in a table too
-    with bar, duckdb.connect(str(path), config=settings) as connection:
+    writing = doing("Writing", 2 * len(results.graph))  # each is in _nodes, and most are in a table too
+    with writing as advance, duckdb.connect(str(path), config=settings) as connection:
         connection.execute("BEGIN")
         for name, (meaning, columns) in schema.TABLES.items():
             _create(connection, name, meaning, columns)
         fingerprint = seals.Fingerprint()
-        steps = _write_graph(connection, results.graph, fingerprint, bar)
+        steps = _write_graph(connection, results.graph, fingerprint, advance)
         _insert(connection, "_cells", pa.concat_tables(results.cells))
         for name, frame in (
             ("_uncertainty", results.uncertainty),
@@ -74,7 +73,7 @@ def write(path: Path, results: Results, history: list[Row]) -> Row:
         for table, rows in ahead((table, table.arrow()) for table in results.tables):
             _create(connection, table.name, table.meaning, table.columns)
             _insert(connection, table.name, rows)
-            bar.update(len(table.frame) * len(table.quantities))
+            advance(len(table.frame) * len(table.quantities))
             vouched_for = table.quantities and {*table.keys, *table.quantities} == set(table.columns)
             digest = None if vouched_for else seals.digest(connection, table.name, table.quantities)
             row = {"name": table.name, "keys": table.keys, "quantities": table.quantities}
@@ -96,13 +95,13 @@ def write(path: Path, results: Results, history: list[Row]) -> Row:
 
 
 def _write_graph(
-    connection: duckdb.DuckDBPyConnection, graph: Graph, fingerprint: seals.Fingerprint, bar: tqdm
+    connection: duckdb.DuckDBPyConnection, graph: Graph, fingerprint: seals.Fingerprint, advance: Advance
 ) -> list[Row]:
     symbols: Symbols = {}
     for nodes, links in ahead(_graph_rows(graph, symbols, fingerprint)):
         _insert(connection, "_nodes", nodes)
         _insert(connection, "_links", links)
-        bar.update(len(nodes))
+        advance(len(nodes))
     steps = [step_row(number, step) for number, step in enumerate(graph.steps)]
     _insert_rows(connection, "_steps", steps)
     _insert_rows(connection, "_symbols", [{"symbol": n, "name": s[0], "operand": s[1]} for s, n in symbols.items()])

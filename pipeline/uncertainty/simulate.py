@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from pipeline.errors import refusal
 from pipeline.method.model import Model
+from pipeline.progress import doing
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import Keys, nothing
 from pipeline.provenance.table import SLACK
@@ -38,7 +38,11 @@ def simulate(model: Model, samples: int, seed: int, workers: int = 0, dask: str 
         model.note("warning", "Nothing was sampled: no input has a distribution.")
         return Simulation(pd.DataFrame(), pd.DataFrame())
     running = run_batches(plan, len(plan), workers, dask)
-    parts = list(tqdm(running, "Sampling", len(plan), leave=False, unit="batch", delay=1, disable=None))
+    parts = []
+    with doing("Sampling", len(plan)) as advance:
+        for part in running:
+            parts.append(part)
+            advance(1)
     keys = np.concatenate([part.keys for part in parts])
     order = np.argsort(keys, kind="stable")
     summaries = {name: np.concatenate([p.summaries[:, i] for p in parts])[order] for i, name in enumerate(SUMMARY)}
