@@ -12,7 +12,7 @@ import numpy as np
 from pipeline.provenance import ids
 from pipeline.provenance.expression import parse
 from pipeline.provenance.operations import AGGREGATES
-from pipeline.store.database import Database, listed
+from pipeline.store.database import Database
 from pipeline.study.tables import TABLES
 
 #: Past this many quantities, a run of the study is the quicker.
@@ -58,23 +58,21 @@ class Downstream:
         self._steps = database.rows("FROM _steps ORDER BY step")
         firsts = np.array([step["first"] for step in self._steps])
         derived = np.array([(step["formula"] or "").startswith(ids.DERIVED) for step in self._steps])
-        operands = listed(database.column("SELECT symbol FROM _symbols WHERE operand"))
+        self._symbols = {row["name"]: row["symbol"] for row in database.rows("FROM _symbols WHERE operand")}
+        operands = list(self._symbols.values())
         keys = front = np.unique(inputs)
         while len(front):
-            found = _fetch(
-                database, f"SELECT key, symbol IN {operands} AS operand FROM _links WHERE {_among('input', front)}"
-            )
-            reached = found["key"][found["operand"] | derived[np.searchsorted(firsts, found["key"], "right") - 1]]
+            found = _fetch(database, f"SELECT key, symbol FROM _links WHERE {_among('input', front)}")
+            own, operand = found["key"], np.isin(found["symbol"], operands)
+            reached = own[operand | derived[np.searchsorted(firsts, own, "right") - 1]]
             front = np.setdiff1d(reached, keys)
             if len(keys := np.union1d(keys, front)) > _MOST:
                 raise Unsound
         self.keys, self._bounds = keys, np.searchsorted(keys, [*firsts, np.inf])
-        self._links = _fetch(
-            database,
-            f"SELECT key, symbol, input FROM _links WHERE {_among('key', keys)} AND symbol IN {operands}"
-            " ORDER BY key, symbol, term",
+        links = _fetch(
+            database, f"SELECT key, symbol, input FROM _links WHERE {_among('key', keys)} ORDER BY key, symbol, term"
         )
-        self._symbols = {row["name"]: row["symbol"] for row in database.rows("FROM _symbols WHERE operand")}
+        self._links = {name: cells[np.isin(links["symbol"], operands)] for name, cells in links.items()}
         known = np.union1d(keys, self._links["input"])
         nodes = _fetch(
             database,
@@ -121,7 +119,8 @@ class Downstream:
 
 
 def _among(column: str, keys: np.ndarray) -> str:
-    return f"{column} BETWEEN {keys.min()} AND {keys.max()} AND {column} IN {listed(keys.tolist())}"
+    """As a join, which DuckDB answers a third quicker than a list."""
+    return f"{column} IN (SELECT unnest({keys.tolist()}))"
 
 
 def _fetch(database: Database, sql: str) -> dict[str, np.ndarray]:
