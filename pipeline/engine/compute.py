@@ -76,7 +76,7 @@ class Engine:
         elif table.kind == "computed":
             frame = self.rows(table)
             plain = {key: np.asarray(frame[key]) for key in table.keys if not table.labels[key].is_text}
-            self.host.table(table.name, table.meaning, frame.assign(**plain), table.keys)
+            self.host.table(table.name, table.meaning, frame.assign(**plain) if plain else frame, table.keys)
 
     def scope(self, table: TableDefinition) -> Scope:
         if table.name not in self._scopes:
@@ -96,7 +96,7 @@ class Engine:
             scope, _ = scope.joined(lookup, table.place)
         if table.where:
             scope = scope.chosen(np.flatnonzero(self._decide(table.where, scope)))
-        frame = scope.rows[keys]
+        frame = scope.rows if scope.rows.columns.tolist() == keys else scope.rows[keys]
         if table.always:
             others = frame.drop(columns=list(table.always))
             more = others.take(combinations(others)[1])

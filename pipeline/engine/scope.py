@@ -77,10 +77,7 @@ class Scope:
             raise place.fault(message, "Join tables that share a key, or sum one of them first.") from error
         keys = self.host.key_columns(lookup.table)
         more = lookup.open_keys(list(keys)).items()
-        scope = self.chosen(ours)
-        scope.rows = scope.rows.assign(
-            **{name: picked(keys[k].array, theirs) for k, name in more if name not in self.rows}
-        )
+        scope = self.chosen(ours, {name: picked(keys[k].array, theirs) for k, name in more if name not in self.rows})
         scope._found[lookup.name] = theirs
         return scope, ours
 
@@ -94,10 +91,10 @@ class Scope:
             owners = owners[ours]
         return scope, owners, complete
 
-    def chosen(self, rows: Keys) -> "Scope":
-        frame = pd.DataFrame(
-            {key: picked(self.rows[key].array, rows) for key in self.rows}, pd.RangeIndex(len(rows)), copy=False
-        )
+    def chosen(self, rows: Keys, more: dict[str, pd.Categorical] | None = None) -> "Scope":
+        """Some of our rows, with `more` keys."""
+        keys = {str(key): picked(cells.array, rows) for key, cells in self.rows.items()}
+        frame = pd.DataFrame(keys | (more or {}), pd.RangeIndex(len(rows)), copy=False)
         scope = Scope(self.host, self.table, frame, None if self.own is None else self.own[rows])
         scope._found = {name: found[rows] for name, found in self._found.items()}
         return scope

@@ -164,7 +164,7 @@ class _Cells:
 
     def _leaves(self, formula: Formula, rows: Keys, column: str, texts: pd.Series, values: object) -> Keys:
         keys = self.table.add(formula, rows, {}, values)
-        if len(rows):
+        if len(rows) and self.model.placed:
             if column not in self._described:
                 self._described = {column: self._describe(column, texts)}
             cells = self._described[column]

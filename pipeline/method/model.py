@@ -30,6 +30,8 @@ class Model:
         self.tables: dict[str, Table] = {}
         #: Where each input stands in the study's files.
         self.cells: list[pa.Table] = []
+        #: Whether `cells` is filled in. An option's run has no use for it.
+        self.placed = True
         self.adoptions: dict[str, dict[str, Adoptions]] = {}
         self.parameters_used: set[str] = set()
         self.decisive: list[tuple[Keys, int]] = []
@@ -126,7 +128,7 @@ class Model:
             if name not in self.study.catalogue.index:
                 raise KeyError(f"{name} is neither a column nor a parameter")
             self.parameters_used.add(name)
-            given = self["parameters"].where("name", name)
+            given = np.asarray(self["parameters"].frame["name"].array == name)
             owners, keys = self["parameters"].frame["_sites"].to_numpy()[given], self["parameters"]["value"][given]
             own = scatter(len(self["sites"]), owners[owners != NONE], keys[owners != NONE])
             self._parameters[name] = np.append(keys[owners == NONE], NONE)[0], own if (owners != NONE).any() else None

@@ -89,7 +89,7 @@ def _variant(model: Model, edits: list[Edit]) -> Model:
     read |= {name for table in model.method.tables.values() for name in table.rows}
     borrowing = not (touched or read & {*_RECORD, "incident_groups"})
     other = Model(edited(study, edits, sites_concerned(study, edits), ("options", *(_RECORD if borrowing else ()))))
-    other.graph.names = model.graph.names
+    other.graph.names, other.placed = model.graph.names, False
     if borrowing:
         other.makers["verdicts"] = lambda own: _borrow_verdicts(own, model["verdicts"])
     return other

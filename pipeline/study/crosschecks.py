@@ -16,7 +16,7 @@ from pipeline.provenance.text import snake
 from pipeline.study import trees
 from pipeline.study.near_misses import check_near_misses
 from pipeline.study.plausibility import check_population, check_repeats, check_volumes
-from pipeline.study.rules import Rule, check_rules
+from pipeline.study.rules import Rule
 from pipeline.study.runways import check_runways, runway_ends
 from pipeline.study.tables import DISTRIBUTIONS, ESTIMATES
 
@@ -39,7 +39,6 @@ def cross_check(
                 check_references(table, column, tables[owner][column], f"among the {owner}")
         if table.spec.field("assumed") and table.whole:
             check_assumed(table)
-    check_rules(rules, tables)
     check_sites(tables["sites"])
     check_estimates(tables["estimates"], tables["generic_frequencies"])
     check_parameters(tables["parameters"], catalogue)

@@ -18,7 +18,7 @@ from pipeline.study.folder import Snapshot, file_name, named_for
 from pipeline.study.layout import Layout, read_layout, with_positions
 from pipeline.study.method import FOLDER, built_in_files, study_method
 from pipeline.study.parameters import add_method_values, catalogue
-from pipeline.study.rules import Rule, own_columns, parse_rules
+from pipeline.study.rules import Rule, check_rules, own_columns, parse_rules
 from pipeline.study.schema import validate
 from pipeline.study.settings import FILE as SETTINGS_FILE
 from pipeline.study.settings import Settings, read_settings
@@ -134,6 +134,8 @@ def checked(study: Study, changed: Collection[str], trusted: Collection[str] = (
         study.rules = parse_rules(tables["rules"])
     if "branches" in changed:
         study.nodes, study.catalogue = read_nodes(tables["branches"]), catalogue(study.method, tables["branches"])
+    if "rules" in changed:  # no edit adds a column or changes its kind
+        check_rules(study.rules, tables)
     crosschecks.cross_check(tables, study.rules, study.nodes, study.catalogue, study.pairs)
     check_declared(study.method, tables)
     if "facility_sites" in study.method.tables:
