@@ -9,7 +9,7 @@ from pipeline.engine import limits
 from pipeline.engine.definitions import Lookup, Method, Place, Reference, TableDefinition
 from pipeline.engine.rows import Meeting, TooManyRows, categorical, constant, picked
 from pipeline.files.headers import letters
-from pipeline.provenance.arrays import NONE, Keys, Mask, Values, take
+from pipeline.provenance.arrays import NONE, Keys, Mask, Values, nothing, take
 from pipeline.provenance.graph import Graph
 from pipeline.provenance.table import Table
 
@@ -40,8 +40,9 @@ class Scope:
         assert reference, symbol
         return reference
 
-    def meet(self, lookup: Lookup) -> Meeting:
-        other, theirs = self.method.tables[lookup.table], self.host.key_columns(lookup.table)
+    def meet(self, lookup: Lookup, theirs: pd.DataFrame) -> Meeting:
+        """`theirs` has the keys of the lookup's table."""
+        other = self.method.tables[lookup.table]
         ours = {key: self.rows[name].array for key, name in lookup.open_keys(list(theirs)).items() if name in self.rows}
         ours |= {key: constant(value, len(self)) for key, value in lookup.at.items()}
         for key, symbol in lookup.on.items():
@@ -58,24 +59,25 @@ class Scope:
             assert self.own is not None
             return self.own
         if reference.lookup.name not in self._found:
-            theirs = reference.lookup.open_keys(list(self.host.key_columns(reference.lookup.table))).values()
+            keys = self.host.key_columns(reference.lookup.table)
+            theirs = reference.lookup.open_keys(list(keys)).values()
             if reference.kind != "rows" and (lacking := [key for key in theirs if key not in self.rows]):
                 message = f"{reference.lookup.name}.{reference.name} is needed where there is no {lacking[0]}"
                 raise self.table.place.fault(message, "Give the column that reads it a value, under solve.given.")
-            self._found[reference.lookup.name] = self.meet(reference.lookup).row()
+            self._found[reference.lookup.name] = self.meet(reference.lookup, keys).row()
         return self._found[reference.lookup.name]
 
     def joined(self, lookup: Lookup, place: Place) -> tuple["Scope", Keys]:
         """A row for each match in another table, and the one of ours that it comes from."""
+        keys, none = self.host.key_columns(lookup.table), (nothing(0), nothing(0))
         try:
-            ours, theirs = self.meet(lookup).pairs(limits.JOIN_ROWS)
+            ours, theirs = self.meet(lookup, keys).pairs(limits.JOIN_ROWS) if len(self) and len(keys) else none
         except TooManyRows as error:
             message = (
                 f"Joining {lookup.table} for {self.table.name} would make {error.args[0]:,} rows, "
                 f"which is past the limit of {limits.JOIN_ROWS:,}"
             )
             raise place.fault(message, "Join tables that share a key, or sum one of them first.") from error
-        keys = self.host.key_columns(lookup.table)
         more = lookup.open_keys(list(keys)).items()
         scope = self.chosen(ours, {name: picked(keys[k].array, theirs) for k, name in more if name not in self.rows})
         scope._found[lookup.name] = theirs

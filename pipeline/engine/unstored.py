@@ -378,7 +378,7 @@ class _Frame:
             s: np.broadcast_to(other.value(s.partition(".")[2], memo) if len(keys) else 0.0, len(keys))
             for s in (size, *case.symbols)
         }
-        ours, theirs = self.scope.meet(lookup).numbers
+        ours, theirs = self.scope.meet(lookup, keys).numbers
         weights = np.broadcast_to(case.expression(read), len(keys))
         sums, counts = sums_from(theirs, read[size], weights, ours, np.broadcast_to(self.value(least, memo), self.size))
         return sums if case.zero_if_none else np.where(counts, sums, np.nan)

@@ -61,11 +61,13 @@ class Names:
 
     def labels(self, keys: pd.DataFrame) -> Keys:
         """One label for each row of key columns. A `quantity_id` is a path already, and stays whole."""
+        if not len(keys):
+            return np.zeros(0, np.int64)
         head, columns = 0 if "quantity_id" in keys else 1, list(keys.items())
         return pack(self._numbered(columns[:head], len(keys)), self._numbered(columns[head:], len(keys)))
 
     def _numbered(self, columns: list[tuple[Any, pd.Series]], count: int) -> Keys:
-        if not columns or not count:
+        if not columns:
             return np.zeros(count, np.int64)
         coded = [_coded(column) for _, column in columns]
         if len(coded) == 1 and columns[0][0] != "quantity_id" and isinstance(columns[0][1].array, pd.Categorical):
