@@ -39,9 +39,14 @@ def order_tasks(method: Method) -> dict[str, list[Task]]:
     return stages
 
 
-def tasks_for(method: Method, tables: Iterable[str]) -> list[Task]:
-    """The tasks that some tables need, in their order."""
-    wanted = {task for name in tables for task in all_of(method.tables[name])}
+def tasks_for(method: Method, names: Iterable[str]) -> list[Task]:
+    """The tasks that some tables need, in their order. `table.column` asks for one column."""
+    wanted = {
+        task
+        for table, _, column in (name.partition(".") for name in names)
+        for task in all_of(method.tables[table])
+        if not column or task.part in (ROWS, column)
+    }
     ordered = [task for tasks in method.tasks.values() for task in tasks]
     for task in reversed(ordered):
         if task in wanted:

@@ -35,9 +35,10 @@ _Columns = dict[tuple[str, str], Keys]
 
 
 def options(model: Model, compute: Callable[..., Model]) -> None:
-    """`compute` takes a model, and the tables that it has to have."""
+    """`compute` takes a model, and the columns that it has to have."""
     table, effects, losses = model.study["options"], [], []
     results, comparable = _results(model), cache(partial(_comparable, model.graph))
+    needed = [f"{name}.{column}" for name, columns in (*results.items(), *POSTERIOR.items()) for column in columns]
     for option, rows in table.frame.groupby("option").indices.items():
         try:
             edits = {
@@ -49,7 +50,7 @@ def options(model: Model, compute: Callable[..., Model]) -> None:
             raise InputError(table.problem(row, "quantity_id", problem.message, problem.cure)) from error
         try:
             other = _variant(model, list(edits.values()))
-            compute(other, *results)
+            compute(other, *needed)
         except InputError as error:
             raise InputError(*(_placed(model, option, edits, problem) for problem in error.problems)) from error
         ours = comparable(frozenset(pd.unique(unpack(other.graph.labels)[0]).tolist()))

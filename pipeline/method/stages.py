@@ -63,11 +63,11 @@ def _run(model: Model, stage: str) -> None:
         notes.note_default_parameters(model)
 
 
-def compute_only(model: Model, *tables: str) -> Model:
-    """Only what some tables need, and no checks. The model is then good for nothing else."""
+def compute_only(model: Model, *names: str) -> Model:
+    """Only what some tables or columns need, and no checks. The model is then good for nothing else."""
     model.begin(FIRST)
     _read(model)
-    for task in tasks_for(model.method, tables):
+    for task in tasks_for(model.method, names):
         _do(model, task)
     return model
 
