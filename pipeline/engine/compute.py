@@ -13,7 +13,7 @@ from pipeline.engine.conditions import Test
 from pipeline.engine.definitions import CHECKS, RANGES, ROWS, Case, Column, Place, Reference, TableDefinition, Task
 from pipeline.engine.formulas import stored_symbols, stored_text
 from pipeline.engine.names import runs_over, term_tables, unstored_behind
-from pipeline.engine.rows import constant
+from pipeline.engine.rows import Rows, constant, picked
 from pipeline.engine.scope import Scope, Tables
 from pipeline.errors import InputError
 from pipeline.provenance.arrays import NONE, Keys, Mask, nothing, scatter
@@ -27,6 +27,7 @@ class Host(Tables, Protocol):
     #: first key that the choice can have affected.
     decisive: list[tuple[Keys, int]]
 
+    def key_columns(self, table: str) -> pd.DataFrame: ...
     def table(self, name: str, meaning: str, frame: pd.DataFrame, keys: list[str]) -> Table: ...
     def owners_of(self, parameters: list[str]) -> list[str]: ...
     def refusal(self, table: str, row: int, owner: str, message: str, place: Place) -> InputError: ...
@@ -40,15 +41,15 @@ class Engine:
         self._lineage = 0
         #: Whether to store the unstored tables too, as when the terms of one point are asked for.
         self.store_all = False
-        self._unstored_rows: dict[str, pd.DataFrame] = {}
-        self.rows_without_points: dict[object, pd.DataFrame] = {}
+        self._unstored_rows: dict[str, Rows] = {}
+        self.rows_without_points: dict[object, Rows] = {}
         #: How many quantities stand for the inputs of each derived column.
         self.bundles: dict[tuple[str, str], int] = {}
 
     def is_stored(self, table: TableDefinition) -> bool:
         return table.stored or self.store_all
 
-    def unstored_rows(self, table: TableDefinition) -> pd.DataFrame:
+    def unstored_rows(self, table: TableDefinition) -> Rows:
         if table.name not in self._unstored_rows:
             self._unstored_rows[table.name] = self.rows(table)
         return self._unstored_rows[table.name]
@@ -74,37 +75,40 @@ class Engine:
             column = table.columns[task.part]
             (self._label if column.is_text else self._compute)(table, task.part, column, task.case)
         elif table.kind == "computed":
-            frame = self.rows(table)
+            frame = self.rows(table).frame
             plain = {key: np.asarray(frame[key]) for key in table.keys if not table.labels[key].is_text}
             self.host.table(table.name, table.meaning, frame.assign(**plain) if plain else frame, table.keys)
 
     def scope(self, table: TableDefinition) -> Scope:
         if table.name not in self._scopes:
-            rows = self.host.key_columns(table.name)
+            rows = self.host.key_rows(table.name)
             self._scopes[table.name] = Scope(self.host, table, rows, np.arange(len(rows), dtype=np.int32))
         return self._scopes[table.name]
 
-    def rows(self, table: TableDefinition, host: Tables | None = None, without: str = "") -> pd.DataFrame:
+    def rows(self, table: TableDefinition, host: Tables | None = None, without: str = "") -> Rows:
         keys = [key for key in table.keys if key != without]
-        start = pd.DataFrame(index=pd.RangeIndex(1))
+        start = Rows({}, 1)
         if table.shared:
             read = [s for column in table.columns.values() for case in column.cases for s in case.reads()]
-            start = pd.DataFrame({self.method.scope: pd.Categorical(["", *self.host.owners_of(read)])})
+            owners = pd.Categorical(["", *self.host.owners_of(read)])
+            start = Rows({self.method.scope: owners}, len(owners))
         scope = Scope(host or self.host, table, start)
         # Rows that stand for every site can do so only once the sites are there.
         for lookup in sorted(map(table.lookup, table.rows), key=lambda x: self.method.tables[x.table].general):
             scope, _ = scope.joined(lookup, table.place)
         if table.where:
             scope = scope.chosen(np.flatnonzero(self._decide(table.where, scope)))
-        frame = scope.rows if scope.rows.columns.tolist() == keys else scope.rows[keys]
+        rows = Rows({key: scope.keys[key] for key in keys}, len(scope))
+        if not table.always and len(keys) == len(scope.keys):
+            return rows
+        frame = rows.frame
         if table.always:
             others = frame.drop(columns=list(table.always))
             more = others.take(combinations(others)[1])
             frame = pd.concat([frame, more.assign(**{k: constant(x, len(more)) for k, x in table.always.items()})])
             frame = frame.astype("category").sort_values(keys, kind="stable")
-        if table.always or len(keys) < len(scope.rows.columns):
-            frame = frame.take(np.sort(combinations(frame)[1]))
-        return frame.reset_index(drop=True)
+        first = np.sort(combinations(frame)[1])
+        return Rows({key: picked(frame[key].array, first) for key in keys}, len(first))
 
     def _decide(self, test: Test, scope: Scope) -> Mask:
         for symbol in test.valued:
@@ -233,7 +237,7 @@ class Engine:
     def _report(self, table: TableDefinition, severity: str, message: str, scope: Scope, place: Place) -> None:
         if not len(scope):
             return
-        owners = scope.rows[self.method.scope].array if self.method.scope in scope.rows else constant("", len(scope))
+        owners = scope.keys.get(self.method.scope, constant("", len(scope)))
         if severity == "error":
             text = messages.gathered(message, scope.chosen(np.zeros(1, int)))
             raise self.host.refusal(table.name, int(scope.row_in(Reference("key", ""))[0]), owners[0], text, place)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.engine.definitions import Case
-from pipeline.engine.rows import Meeting, distinct
+from pipeline.engine.rows import Meeting, Rows, distinct
 from pipeline.engine.scope import Scope
 from pipeline.engine.unstored import Evaluation
 from pipeline.provenance.arrays import NONE, Keys, Values
@@ -55,7 +55,8 @@ def summed(engine: "Engine", scope: Scope, case: Case, along: str) -> tuple[Valu
     values, slots = evaluation.values(case), evaluation.slots
     place = np.zeros(len(evaluation.points) + 1, int)
     place[slots[slots != NONE]] = np.nonzero(slots != NONE)[0]
-    own = Meeting({key: scope.rows[key].array for key in evaluation.points}, len(scope), evaluation.points).row()
+    points = Rows.of(evaluation.points)
+    own = Meeting({key: scope.keys[key] for key in points.keys}, len(scope), points).row()
     return np.where(own == NONE, np.nan, values[place[own], row]), evaluation.reads()
 
 
@@ -98,7 +99,10 @@ def solved(engine: "Engine", scope: Scope, case: Case) -> tuple[Values, Reads]:
     own = [(scope.rows, symbol, scope.quantities(symbol)) for symbol in (solve.falls_to, solve.start)]
     # The rows that differ only in their level read the same inputs.
     alike = scope.rows[[key for key in scope.rows if key in other.keys]]
-    shared = [(alike if rows is scope.rows else rows, symbol, keys) for rows, symbol, keys in evaluation.reads()]
+    shared = [
+        (alike if rows is evaluation.top.scope.rows else rows, symbol, keys)
+        for rows, symbol, keys in evaluation.reads()
+    ]
     return np.where(unknown, np.nan, np.maximum(high, start)), [*own, *shared]
 
 
@@ -142,10 +146,11 @@ def inputs_of(
 def _links(groups: pd.DataFrame, reads: Reads) -> dict[str, Links]:
     pairs: dict[str, list[Keys]] = {}
     owners: dict[int, Keys] = {}
+    theirs = Rows.of(groups)
     for rows, symbol, keys in reads:
         if id(rows) not in owners:
             owners[id(rows)] = (
-                Meeting({key: rows[key].array for key in groups}, len(rows), groups).row().astype(np.int64)
+                Meeting({key: rows[key].array for key in theirs.keys}, len(rows), theirs).row().astype(np.int64)
             )
         own = (owners[id(rows)] << 32 | keys)[(owners[id(rows)] != NONE) & (keys != NONE)]
         pairs.setdefault(symbol.rpartition(".")[2], []).append(own[np.diff(own, prepend=-1) != 0])

@@ -1,6 +1,7 @@
-"""Tables meet on their keys. Rows are frames of categorical key columns."""
+"""Tables meet on their keys. Rows are categorical key columns."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,24 @@ from pipeline.provenance.names import combinations
 
 class TooManyRows(Exception):
     """Has the number of rows that the join would make."""
+
+
+class Rows:
+    """Key columns. A join takes them as they are, since making a frame costs more than a small join does."""
+
+    def __init__(self, keys: dict[str, pd.Categorical], count: int) -> None:
+        self.keys, self._count = keys, count
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> "Rows":
+        return cls({str(key): cells.array for key, cells in frame.items()}, len(frame))
+
+    def __len__(self) -> int:
+        return self._count
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.keys, pd.RangeIndex(self._count), copy=False)
 
 
 def categorical(cells: pd.Series) -> pd.Categorical:
@@ -54,11 +73,11 @@ def sums_from(group: Keys, size: Values, weights: Values, our_group: Keys, least
 class Meeting:
     """Our rows and another table's, numbered alike wherever they have the same keys."""
 
-    def __init__(self, ours: Mapping[str, pd.Categorical], count: int, theirs: pd.DataFrame, general: str = "") -> None:
+    def __init__(self, ours: Mapping[str, pd.Categorical], count: int, theirs: Rows, general: str = "") -> None:
         """Where `general` names a key, a row of theirs that leaves it blank stands for those that have no rows."""
         left, right, size = np.zeros(count, np.int64), np.zeros(len(theirs), np.int64), 1
         for key, own in ours.items():
-            other = theirs[key].array
+            other = theirs.keys[key]
             known = len(other.categories)
             if own.categories is other.categories and key != general:
                 codes = np.append(np.arange(known), known)

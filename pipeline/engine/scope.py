@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipeline.engine import limits
 from pipeline.engine.definitions import Lookup, Method, Place, Reference, TableDefinition
-from pipeline.engine.rows import Meeting, TooManyRows, categorical, constant, picked
+from pipeline.engine.rows import Meeting, Rows, TooManyRows, categorical, constant, picked
 from pipeline.files.headers import letters
 from pipeline.provenance.arrays import NONE, Keys, Mask, Values, nothing, take
 from pipeline.provenance.graph import Graph
@@ -21,36 +21,41 @@ class Tables(Protocol):
     graph: Graph
     tables: dict[str, Table]
 
-    def key_columns(self, table: str) -> pd.DataFrame: ...
+    def key_rows(self, table: str) -> Rows: ...
     def texts(self, table: str, column: str) -> pd.Series: ...
     def parameter(self, name: str, owners: pd.Categorical | None, count: int) -> Keys: ...
 
 
 class Scope:
-    def __init__(self, host: Tables, table: TableDefinition, rows: pd.DataFrame, own: Keys | None = None) -> None:
+    def __init__(self, host: Tables, table: TableDefinition, rows: Rows, own: Keys | None = None) -> None:
         """`own` gives the row of the table that each of `rows` belongs to, once the table has been made."""
-        self.host, self.method, self.table, self.rows, self.own = host, host.method, table, rows, own
+        self.host, self.method, self.table, self._rows, self.own = host, host.method, table, rows, own
+        self.keys = rows.keys
         self._found: dict[str, Keys] = {}
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self._rows)
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        return self._rows.frame
 
     def reference(self, symbol: str) -> Reference:
         reference = self.method.resolve(self.table, symbol)
         assert reference, symbol
         return reference
 
-    def meet(self, lookup: Lookup, theirs: pd.DataFrame) -> Meeting:
+    def meet(self, lookup: Lookup, theirs: Rows) -> Meeting:
         """`theirs` has the keys of the lookup's table."""
         other = self.method.tables[lookup.table]
-        ours = {key: self.rows[name].array for key, name in lookup.open_keys(list(theirs)).items() if name in self.rows}
+        ours = {key: self.keys[name] for key, name in lookup.open_keys(list(theirs.keys)).items() if name in self.keys}
         ours |= {key: constant(value, len(self)) for key, value in lookup.at.items()}
         for key, symbol in lookup.on.items():
             ours[key] = self.texts(symbol) if self.is_text(symbol) else pd.Categorical(self.numbers(symbol))
             if (
                 field := other.kind == "input" and self.method.inputs[other.name].field(key)
             ) and field.kind == "category":
-                ours[key] = _spelt_as(ours[key], theirs[key].array)
+                ours[key] = _spelt_as(ours[key], theirs.keys[key])
         return Meeting(ours, len(self), theirs, self.method.scope if other.general else "")
 
     def row_in(self, reference: Reference) -> Keys:
@@ -59,27 +64,27 @@ class Scope:
             assert self.own is not None
             return self.own
         if reference.lookup.name not in self._found:
-            keys = self.host.key_columns(reference.lookup.table)
-            theirs = reference.lookup.open_keys(list(keys)).values()
-            if reference.kind != "rows" and (lacking := [key for key in theirs if key not in self.rows]):
+            rows = self.host.key_rows(reference.lookup.table)
+            theirs = reference.lookup.open_keys(list(rows.keys)).values()
+            if reference.kind != "rows" and (lacking := [key for key in theirs if key not in self.keys]):
                 message = f"{reference.lookup.name}.{reference.name} is needed where there is no {lacking[0]}"
                 raise self.table.place.fault(message, "Give the column that reads it a value, under solve.given.")
-            self._found[reference.lookup.name] = self.meet(reference.lookup, keys).row()
+            self._found[reference.lookup.name] = self.meet(reference.lookup, rows).row()
         return self._found[reference.lookup.name]
 
     def joined(self, lookup: Lookup, place: Place) -> tuple["Scope", Keys]:
         """A row for each match in another table, and the one of ours that it comes from."""
-        keys, none = self.host.key_columns(lookup.table), (nothing(0), nothing(0))
+        rows, none = self.host.key_rows(lookup.table), (nothing(0), nothing(0))
         try:
-            ours, theirs = self.meet(lookup, keys).pairs(limits.JOIN_ROWS) if len(self) and len(keys) else none
+            ours, theirs = self.meet(lookup, rows).pairs(limits.JOIN_ROWS) if len(self) and len(rows) else none
         except TooManyRows as error:
             message = (
                 f"Joining {lookup.table} for {self.table.name} would make {error.args[0]:,} rows, "
                 f"which is past the limit of {limits.JOIN_ROWS:,}"
             )
             raise place.fault(message, "Join tables that share a key, or sum one of them first.") from error
-        more = lookup.open_keys(list(keys)).items()
-        scope = self.chosen(ours, {name: picked(keys[k].array, theirs) for k, name in more if name not in self.rows})
+        more = lookup.open_keys(list(rows.keys)).items()
+        scope = self.chosen(ours, {name: picked(rows.keys[k], theirs) for k, name in more if name not in self.keys})
         scope._found[lookup.name] = theirs
         return scope, ours
 
@@ -95,9 +100,8 @@ class Scope:
 
     def chosen(self, rows: Keys, more: dict[str, pd.Categorical] | None = None) -> "Scope":
         """Some of our rows, with `more` keys."""
-        keys = {str(key): picked(cells.array, rows) for key, cells in self.rows.items()}
-        frame = pd.DataFrame(keys | (more or {}), pd.RangeIndex(len(rows)), copy=False)
-        scope = Scope(self.host, self.table, frame, None if self.own is None else self.own[rows])
+        keys = {key: picked(cells, rows) for key, cells in self.keys.items()} | (more or {})
+        scope = Scope(self.host, self.table, Rows(keys, len(rows)), None if self.own is None else self.own[rows])
         scope._found = {name: found[rows] for name, found in self._found.items()}
         return scope
 
@@ -111,8 +115,7 @@ class Scope:
         """NONE where it is not assessed, or is a label and no quantity."""
         reference = self.reference(symbol)
         if reference.kind == "parameter":
-            owners = self.rows[self.method.scope].array if self.method.scope in self.rows else None
-            return self.host.parameter(symbol, owners, len(self))
+            return self.host.parameter(symbol, self.keys.get(self.method.scope), len(self))
         if reference.kind == "key" and not self.is_text(symbol) and (origin := self.method.origin(self.table, symbol)):
             return self.quantities(origin)
         table = self.host.tables.get(self._table(reference))
@@ -123,7 +126,7 @@ class Scope:
     def _label(self, symbol: str) -> pd.Categorical:
         reference = self.reference(symbol)
         if reference.kind == "key":
-            return self.rows[symbol].array
+            return self.keys[symbol]
         return picked(categorical(self.host.texts(self._table(reference), reference.name)), self.row_in(reference))
 
     def is_label(self, symbol: str) -> bool:

@@ -18,7 +18,7 @@ from pipeline.engine import limits
 from pipeline.engine.conditions import Cells, Test
 from pipeline.engine.definitions import Case, Lookup, Reference, TableDefinition
 from pipeline.engine.names import term_tables
-from pipeline.engine.rows import Meeting, distinct, sums_from
+from pipeline.engine.rows import Meeting, Rows, distinct, sums_from
 from pipeline.engine.scope import Scope
 from pipeline.engine.tape import Tape, Varying, call, evaluate, varies
 from pipeline.provenance.arrays import NONE, Keys, Mask, Values, scatter, take
@@ -60,7 +60,7 @@ class Evaluation:
             self.groups, self.slots = _slots(points, self.point)
             self.points = points
         self.frames: list[_Frame] = []
-        self.top = _Frame(self, Scope(self.host, table, rows))
+        self.top = _Frame(self, Scope(self.host, table, Rows.of(rows)))
         #: Whether what is the same at every point is all known; and whether the result differs between points.
         self.settled = self.is_wide = False
         self._result: Any = None
@@ -142,9 +142,9 @@ class _WithoutPoints:
     def __init__(self, evaluation: Evaluation) -> None:
         self._evaluation, host = evaluation, evaluation.engine.host
         self.method, self.graph, self.tables = host.method, host.graph, host.tables
-        self.texts, self.parameter, self._stored = host.texts, host.parameter, host.key_columns
+        self.texts, self.parameter, self._stored = host.texts, host.parameter, host.key_rows
 
-    def key_columns(self, table: str) -> pd.DataFrame:
+    def key_rows(self, table: str) -> Rows:
         evaluation, definition = self._evaluation, self.method.tables[table]
         engine, point = evaluation.engine, evaluation.point
         if point not in definition.keys:
@@ -153,9 +153,9 @@ class _WithoutPoints:
             if evaluation.evaluates(definition):
                 engine.rows_without_points[key] = engine.rows(definition, self, point)
             elif evaluation.given:  # the given points take the place of the table's
-                engine.rows_without_points[key] = pd.DataFrame(index=pd.RangeIndex(1))
+                engine.rows_without_points[key] = Rows({}, 1)
             else:
-                engine.rows_without_points[key] = distinct(self._stored(table).drop(columns=point))[0]
+                engine.rows_without_points[key] = Rows.of(distinct(self._stored(table).frame.drop(columns=point))[0])
         return engine.rows_without_points[key]
 
 
@@ -171,9 +171,9 @@ class _Frame:
         self._is_leaf, self._varies = True, False
         self._spread: Keys | None = None
         groups = evaluation.groups
-        known = groups is not None and all(key in scope.rows for key in groups)
+        known = groups is not None and all(key in scope.keys for key in groups)
         self.group: Any = (
-            Meeting({k: scope.rows[k].array for k in groups}, self.size, groups).row()
+            Meeting({k: scope.keys[k] for k in groups}, self.size, Rows.of(groups)).row()
             if known and groups is not None
             else None
         )
@@ -242,7 +242,7 @@ class _Frame:
         if reference.lookup.name not in self._linked:
             rows = self.scope.row_in(reference)
             used, index = np.unique(rows[rows != NONE], return_inverse=True)
-            every = Scope(self.scope.host, owner, self.scope.host.key_columns(owner.name))
+            every = Scope(self.scope.host, owner, self.scope.host.key_rows(owner.name))
             found = np.flatnonzero(rows != NONE)
             child = _Frame(self.evaluation, every.chosen(used)) if len(used) else None
             self._linked[reference.lookup.name] = child, scatter(len(rows), found, index), len(found) == len(rows)
@@ -263,7 +263,7 @@ class _Frame:
             assert evaluation.groups is not None
             theirs = host.key_columns(owner.name)
             rows, row = distinct(self.scope.rows[[k for k in self.scope.rows if k in (*theirs, *evaluation.groups)]])
-            scope, which = Scope(host, self.table, rows).joined(
+            scope, which = Scope(host, self.table, Rows.of(rows)).joined(
                 Lookup(evaluation.along, evaluation.along), self.table.place
             )
             quantities = scope.quantities(
@@ -369,7 +369,7 @@ class _Frame:
             return None
         if varies(self.value(least, memo)):
             return None
-        keys = self.scope.host.key_columns(lookup.table)
+        keys = self.scope.host.key_rows(lookup.table)
         other = _Frame(
             self.evaluation,
             Scope(self.scope.host, self.evaluation.method.tables[lookup.table], keys, np.arange(len(keys))),

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from pipeline.engine.compute import Engine
 from pipeline.engine.definitions import Place
-from pipeline.engine.rows import categorical
+from pipeline.engine.rows import Rows, categorical
 from pipeline.errors import InputError
 from pipeline.provenance.arrays import NONE, Keys, first_of, nothing, scatter, take
 from pipeline.provenance.graph import Graph
@@ -51,7 +51,7 @@ class Model:
         self.engine = Engine(self)
         self._findings: list[pd.DataFrame] = []
         self._categories: dict[tuple[str, str], pd.Series] = {}
-        self._keys: dict[str, pd.DataFrame] = {}
+        self._keys: dict[str, Rows] = {}
         self._parameters: dict[str, tuple[int, Keys | None]] = {}
 
     def __getitem__(self, name: str) -> Table:
@@ -81,12 +81,15 @@ class Model:
         return frame.assign(**{f"_{name}": np.arange(len(table), dtype=np.int32)})
 
     def key_columns(self, table: str) -> pd.DataFrame:
+        return self.key_rows(table).frame.copy(deep=False)
+
+    def key_rows(self, table: str) -> Rows:
         if not self.engine.is_stored(self.method.tables[table]):
             return self.engine.unstored_rows(self.method.tables[table])
         if table not in self._keys:
-            keys = {key: self.texts(table, key) for key in self.method.tables[table].keys}
-            self._keys[table] = pd.DataFrame(keys, copy=False) if keys else self[table].frame[[]]
-        return self._keys[table].copy(deep=False)
+            keys = {key: self.texts(table, key).array for key in self.method.tables[table].keys}
+            self._keys[table] = Rows(keys, len(next(iter(keys.values())) if keys else self[table]))
+        return self._keys[table]
 
     def texts(self, table: str, column: str) -> pd.Series:
         """A column that holds no quantities, as categories."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.engine.rows import Meeting
+from pipeline.engine.rows import Meeting, Rows
 from pipeline.method.model import Model
 from pipeline.provenance import ids
 from pipeline.study.tables import EVENT_NAMES, PHENOMENA
@@ -107,7 +107,7 @@ def _codes(cells: pd.Series, known: pd.Index) -> np.ndarray:
 
 
 def _among(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> np.ndarray:
-    return Meeting({key: rows[key].array for key in keys}, len(rows), others[keys]).row() >= 0
+    return Meeting({key: rows[key].array for key in keys}, len(rows), Rows.of(others[keys])).row() >= 0
 
 
 def _frequencies(values: np.ndarray, form: str) -> Any:

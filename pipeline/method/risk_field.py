@@ -34,8 +34,8 @@ def assessed_facilities(model: Model) -> Mask:
 
 def facility_of(model: Model, table: str, reverse: bool = False) -> Keys:
     """The row of facilities for each row of a table; or in reverse, a row of the table for each facility."""
-    ours, theirs = (model.key_columns(name) for name in ((table, "facilities")[:: -1 if reverse else 1]))
-    return Meeting({"facility": ours["facility"].array}, len(ours), theirs).row()
+    ours, theirs = (model.key_rows(name) for name in ((table, "facilities")[:: -1 if reverse else 1]))
+    return Meeting({"facility": ours.keys["facility"]}, len(ours), theirs).row()
 
 
 def of_sites(model: Model, table: str, values: Values) -> Values:
