@@ -56,6 +56,12 @@ class Test:
         return list(dict.fromkeys([*self.valued, *present]))
 
     @property
+    def texts(self) -> list[tuple[str, str]]:
+        """Each symbol that is compared with a text in quotes, and that text."""
+        equal = (node.operands for node in self.root.walk() if node.operation == "=")
+        return [(left.body, right) for left, right in equal if isinstance(right, str)]
+
+    @property
     def fixed(self) -> dict[str, Any]:
         """The symbols that the test holds to one value, with it."""
         found = {}

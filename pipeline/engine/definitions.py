@@ -163,6 +163,13 @@ class TableDefinition:
     def lookup(self, name: str) -> Lookup:
         return self.lookups.get(name) or Lookup(name, name)
 
+    def tests(self) -> list[tuple[Test, Place]]:
+        """Every condition of the table, its columns and its checks."""
+        cases = [own for column in self.columns.values() for x in column.cases for own in (x, *x.parts.values())]
+        found = [(self.where, self.place), *((check.when, check.place) for check in self.checks)]
+        found += [(test, case.place) for case in cases for test in (case.when, case.only)]
+        return [(test, place) for test, place in found if test]
+
 
 class Reference(NamedTuple):
     """What a symbol names. A table's own columns and keys, and the parameters, have no lookup."""

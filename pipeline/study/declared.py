@@ -3,10 +3,14 @@
 from pipeline.engine.definitions import Method
 from pipeline.errors import Problem, suggestion
 from pipeline.files.reader import InputTable
+from pipeline.provenance.text import snake
 from pipeline.study import settings as study_toml
 from pipeline.study.crosschecks import check_references, sums_to_one
 from pipeline.study.method import FOLDER
 from pipeline.study.tables import TABLES
+
+#: How alike two texts are, from 0 to 1, where one is taken for a slip.
+_NEAR = 0.75
 
 
 def check_declared(method: Method, tables: dict[str, InputTable]) -> None:
@@ -37,6 +41,27 @@ def check_held_keys(method: Method, tables: dict[str, InputTable]) -> None:
             if not (owner[key] == value).any() and value not in method.tables[lookup.table].always.values():
                 cure = suggestion(str(value), owner[key][:20_000]) + f"Name one of the {owner.spec.name}."
                 owner.problems += lookup.place.fault(f"{key} is never {value!r}", cure).problems
+
+
+def check_compared_texts(method: Method, tables: dict[str, InputTable]) -> None:
+    """A misspelt text is equal to nothing, so its rows would take the next case, or drop out of a sum."""
+    owners = _owners(tables)
+    for table in method.tables.values():
+        own = [(*pair, place) for test, place in table.tests() if place.file.startswith(FOLDER) for pair in test.texts]
+        for symbol, text, place in dict.fromkeys(own):
+            reference = method.resolve(table, symbol)
+            assert reference, symbol
+            other, name = method.tables[reference.lookup.table] if reference.lookup else table, reference.name
+            holder = owners.get(name) or tables.get(other.name)
+            if holder is None or name not in holder.fields or holder.fields[name].choices or not holder.whole:
+                continue
+            known = [cell for cell in holder[name].unique()[:20_000] if isinstance(cell, str) and cell]
+            if not known or (snake(text) or text) in {snake(cell) or cell for cell in known}:
+                continue
+            # A file may well provide for a kind of ground that no site has, but hardly for a site that is not there.
+            if (near := suggestion(text, known, _NEAR)) or name in owners:
+                cure = (near or suggestion(text, known)) + f"None of the {holder.spec.name} has it."
+                holder.warnings += place.fault(f"{symbol} is never {text!r}", cure).problems
 
 
 def _owners(tables: dict[str, InputTable]) -> dict[str, InputTable]:

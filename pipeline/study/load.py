@@ -13,7 +13,7 @@ from pipeline.files.reader import BUILT_IN, InputTable, read_table
 from pipeline.files.settings import FileSettings
 from pipeline.files.spec import Field, TableSpec
 from pipeline.study import crosschecks
-from pipeline.study.declared import check_declared, check_held_keys, choose_criteria
+from pipeline.study.declared import check_compared_texts, check_declared, check_held_keys, choose_criteria
 from pipeline.study.folder import Snapshot, file_name, named_for
 from pipeline.study.layout import Layout, read_layout, with_positions
 from pipeline.study.method import FOLDER, built_in_files, study_method
@@ -104,6 +104,7 @@ def load_study(snapshot: Snapshot) -> Study:
     for name in MERGED_BY.keys() & tables.keys():
         _drop_replaced(tables[name], MERGED_BY[name])
     check_held_keys(method, tables)
+    check_compared_texts(method, tables)
     study = Study(snapshot, settings, method, tables, rules, {}, pd.DataFrame(), possible)
     return checked(study, tables, _as_released(snapshot, tables))
 

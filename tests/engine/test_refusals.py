@@ -78,6 +78,23 @@ def test_a_key_held_at_a_name_that_the_study_lacks_is_refused(key, written, mean
     assert f"{FILE}, line 5: {key} is never '{written}'. Did you mean '{meant}'?" in message
 
 
+@pytest.mark.parametrize(
+    ("condition", "warning"),
+    [
+        ("estimate = 'bset'", "estimate is never 'bset'. Did you mean 'best'?"),
+        ("site_id IN ('a', 'north')", "site_id is never 'north'. None of the sites has it."),
+        ("sites.ground <> 'caly'", "sites.ground is never 'caly'. Did you mean 'Clay'?"),
+        ("estimate = 'Best' AND sites.ground IN ('clay', 'peat')", None),
+    ],
+)
+@pytest.mark.parametrize("setting", ["when", "where"])
+def test_a_condition_on_a_misspelt_text_is_a_warning(condition, warning, setting):
+    more = {"when": "", "where": "", setting: f'{setting} = "{condition}"'}
+    text = table(rows='["frequency"]', more=more["where"]) + column("1", more=more["when"])
+    said = [line for line in findings(compute(STUDY | {FILE: text})).splitlines() if "is never" in line]
+    assert [line.startswith(f"{FILE}, line ") and warning in line for line in said] == [True] * bool(warning)
+
+
 def test_an_own_column_that_lacks_its_inputs_is_reported():
     columns = column("sites.skimmer_m3", "m3") + column("sites.bund_area_m2", "m2", "t.y")
     said = findings(compute(STUDY | {FILE: T + columns}))
