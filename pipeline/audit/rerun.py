@@ -76,7 +76,7 @@ class Rerun:
 
     def _stored(self, model: Model, show: Sequence[str], everywhere: bool) -> dict[str, tuple[float | None, str]]:
         if show:
-            chosen = f"key IN {listed(key for text in show if (key := self.database.find(text)) is not None)}"
+            chosen = f"key IN {listed(self.database.find_all(show).values())}"
         else:
             chosen = (
                 "(" + " OR ".join(f'("table" = {literal(t)} AND "column" = {literal(c)})' for t, c in HEADLINES) + ")"

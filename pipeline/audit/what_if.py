@@ -79,8 +79,8 @@ class WhatIf:
 
     def _quickly(self, edits: Mapping[str, str], show: Sequence[str]) -> list[Change]:
         database, inputs = self.database, quick.plain_numbers(self.database, edits)
-        shown = [database.find(text) for text in show]
-        if None in shown:
+        shown = database.find_all(show) if show else {}
+        if shown.keys() != set(show):
             raise quick.Unsound
         if (keys := tuple(sorted(inputs))) not in self._downstream:
             self._downstream[keys] = None  # which stays, if too much rests on them
@@ -90,7 +90,7 @@ class WhatIf:
         values, first_affected = graph.compute(inputs)
         after = dict(zip(graph.known.tolist(), values.tolist(), strict=True))
         steps = {step["step"]: step for step in database.rows("FROM _steps")}
-        wanted = [key for key in shown if key is not None] or [
+        wanted = [shown[text] for text in show] or [
             key
             for step in steps.values()
             if (step["table"], step["column"]) in HEADLINES

@@ -37,6 +37,10 @@ def listed(keys: Iterable[int]) -> str:
     return f"({', '.join(str(int(key)) for key in keys) or 'NULL'})"
 
 
+def _texts(texts: Iterable[str]) -> str:
+    return f"({', '.join(map(literal, set(texts))) or 'NULL'})"
+
+
 def is_duckdb(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(12)[8:] == b"DUCK"
@@ -123,19 +127,25 @@ class Database:
         return {row["key"]: row for row in self.rows(f"FROM _uncertainty WHERE key IN {listed(keys)}")}
 
     def find(self, quantity_id: str) -> int | None:
-        """A quantity's key, found without spelling out any other id."""
-        table, path, column = ids.split(quantity_id)
-        steps = self.rows(f'FROM _steps WHERE "table" = {literal(table)} AND "column" = {literal(column)}')
-        head, _, tail = path.partition("/")
-        texts = ", ".join(map(literal, {"", head, tail, path}))
-        numbers = {row["text"]: row["name"] for row in self.rows(f"FROM _names WHERE text IN ({texts})")}
-        for first, rest in ((head, tail), ("", path)):
-            if steps and first in numbers and rest in numbers:
-                low, high = min(s["first"] for s in steps), max(s["first"] + s["count"] for s in steps)
-                found = self.column(
-                    f"SELECT key FROM _nodes WHERE key >= {low} AND key < {high} AND head = {numbers[first]}"
-                    f" AND tail = {numbers[rest]} AND step IN {listed(step['step'] for step in steps)}"
-                )
-                if found:
-                    return int(found[0])
-        return None
+        return self.find_all([quantity_id]).get(quantity_id)
+
+    def find_all(self, quantity_ids: Iterable[str]) -> dict[str, int]:
+        """The key of each of these that is a quantity's id, found without spelling out any other id."""
+        wanted = {ids.split(text): text for text in quantity_ids}
+        tables, columns = (_texts(parts[which] for parts in wanted) for which in (0, 2))
+        steps = {s["step"]: s for s in self.rows(f'FROM _steps WHERE "table" IN {tables} AND "column" IN {columns}')}
+        if not steps:
+            return {}
+        texts = _texts(text for _, path, _ in wanted for text in ("", path, *path.partition("/")[::2]))
+        names = {row["name"]: row["text"] for row in self.rows(f"FROM _names WHERE text IN {texts}")}
+        low, high = min(s["first"] for s in steps.values()), max(s["first"] + s["count"] for s in steps.values())
+        nodes = self.rows(
+            f"SELECT key, step, head, tail FROM _nodes WHERE key >= {low} AND key < {high}"
+            f" AND head IN {listed(names)} AND tail IN {listed(names)} AND step IN {listed(steps)}"
+        )
+        found: dict[str, int] = {}
+        for node in nodes:
+            step, path = steps[node["step"]], ids.join(names[node["head"]], names[node["tail"]])
+            if text := wanted.get((step["table"], path, step["column"])):
+                found.setdefault(text, node["key"])
+        return found

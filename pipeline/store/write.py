@@ -24,8 +24,8 @@ from pipeline.store.flat import Symbols, flatten, step_row
 #: DuckDB 2's own format does not open in the 1.4 and 1.5 clients that auditors may have.
 _STORAGE = "v1.4.0"
 #: Each table takes whole blocks, which at their usual size would make a small study's file mostly padding.
-#: Its hundreds of tiny statements gain nothing from threads.
-_SMALL, _SMALL_SETTINGS = 100_000, {"default_block_size": 16_384, "threads": 1}
+#: Its hundreds of tiny statements gain nothing from threads or the optimizer.
+_SMALL, _SMALL_SETTINGS = 100_000, {"default_block_size": 16_384, "threads": 1, "enable_optimizer": False}
 #: Left alone, DuckDB keeps in memory all that it has written. This is enough for two threads.
 _MEMORY_BYTES = 500_000_000
 _LINKS_PER_INSERT = 4_000_000
