@@ -44,7 +44,8 @@ def main(arguments: list[str]) -> int:
     for_tests = arguments[:1] == ["test"]
     install(for_tests)
     if for_tests:
-        return subprocess.call([str(PYTHON), "-m", "pytest", "--numprocesses", "auto", *arguments[1:]], cwd=ROOT)
+        on_every_core = ["--numprocesses", "auto", "--dist", "worksteal"]
+        return subprocess.call([str(PYTHON), "-m", "pytest", *on_every_core, *arguments[1:]], cwd=ROOT)
     command = arguments or ["run", shipped_study()]
     with subprocess.Popen([str(PYTHON), "-m", "pipeline", *command]) as process:
         try:

@@ -57,18 +57,25 @@ def db(shipped_db, tmp_path):
     return shutil.copyfile(shipped_db, tmp_path / "results.duckdb")
 
 
-@pytest.fixture
-def page():
-    """A Chromium page whose `faults` are its console errors and its requests that leave this machine."""
+@pytest.fixture(scope="module")
+def browser():
+    """Not for the whole session, as Playwright keeps an event loop running, and Dask needs its own."""
     quiet = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=tool("chromium"), args=quiet)
-        page = browser.new_page(viewport={"width": 1400, "height": 900})
-        page.faults = []
-        local = ("file:", "data:", "blob:", "http://127.0.0.1")
-        page.on("request", lambda request: request.url.startswith(local) or page.faults.append(request.url))
-        page.on("console", lambda message: message.type == "error" and page.faults.append(message.text))
-        page.on("pageerror", lambda error: page.faults.append(str(error)))
-        page.on("dialog", lambda dialog: (page.faults.append(f"dialog: {dialog.message}"), dialog.dismiss()))
-        yield page
+        yield browser
         browser.close()
+
+
+@pytest.fixture
+def page(browser):
+    """A Chromium page whose `faults` are its console errors and its requests that leave this machine."""
+    page = browser.new_page(viewport={"width": 1400, "height": 900})
+    page.faults = []
+    local = ("file:", "data:", "blob:", "http://127.0.0.1")
+    page.on("request", lambda request: request.url.startswith(local) or page.faults.append(request.url))
+    page.on("console", lambda message: message.type == "error" and page.faults.append(message.text))
+    page.on("pageerror", lambda error: page.faults.append(str(error)))
+    page.on("dialog", lambda dialog: (page.faults.append(f"dialog: {dialog.message}"), dialog.dismiss()))
+    yield page
+    page.close()

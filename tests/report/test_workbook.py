@@ -50,7 +50,7 @@ def cells_by_id(book, db):
 def recalculated(book, folder):
     """Saving with openpyxl drops every stored result."""
     book.save(folder / "bare.xlsx")
-    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    profile = f"-env:UserInstallation={(folder.parent / 'libreoffice').as_uri()}"  # made once for all tests
     command = [
         tool("soffice"),
         profile,
