@@ -192,7 +192,7 @@ class Graph:
 
     def column(self, table: str, column: str) -> Keys:
         """The keys of every quantity in one column."""
-        steps = [s for s in self.steps if (s.formula.table, s.formula.column) == (table, column)]
+        steps = [s for s in self.steps if s.formula.column == column and s.formula.table == table]
         return np.concatenate([np.empty(0, np.int32), *(step.keys for step in steps)])
 
     def find(self, quantity_id: str) -> int | None:

@@ -174,8 +174,8 @@ class Page:
             "Vapour cloud explosions per year": f"outcomes/{keys}/CE10/DP4/per_year",
             "Pool fires per year": f"outcomes/{keys}/CE10/DP1/per_year",
         }
-        keys = self.database.find_all(named.values())
-        return [(name, text, keys[text]) for name, text in named.items() if text in keys]
+        found = self.database.find_all(named.values())
+        return [(name, text, found[text]) for name, text in named.items() if text in found]
 
     def tornado(self, site: str) -> tuple[str, str]:
         """The result that it shows, and the picture, which is blank if nothing moves that result."""
