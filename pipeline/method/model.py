@@ -49,7 +49,7 @@ class Model:
         #: Leaves the other facilities out of the risk stage.
         self.only_facility = ""
         self.engine = Engine(self)
-        self._findings: list[pd.DataFrame] = []
+        self._findings: list[dict[str, Any]] = []
         self._categories: dict[tuple[str, str], pd.Series] = {}
         self._keys: dict[str, Rows] = {}
         self._parameters: dict[str, tuple[int, Keys | None]] = {}
@@ -157,14 +157,13 @@ class Model:
 
     def report(self, severity: Severity, messages: Any, owners: Any, stage: str) -> None:
         if len(messages):
-            frame = pd.DataFrame({"severity": severity, "site_id": owners, "message": messages, "stage": stage})
-            self._findings.append(frame.drop_duplicates().astype("str"))
+            self._findings.append({"severity": severity, "site_id": owners, "message": messages, "stage": stage})
 
     def findings(self, *stages: str) -> pd.DataFrame:
         """The findings of some stages or of all, warnings first. One that concerns every site is given once."""
         none = pd.DataFrame(columns=["severity", "site_id", "message", "stage"], dtype="str")
-        found = pd.concat([none, *self._findings], ignore_index=True)
-        found = found[found["stage"].isin(stages)] if stages else found
+        chosen = (pd.DataFrame(own) for own in self._findings if not stages or own["stage"] in stages)
+        found = pd.concat([none, *(own.drop_duplicates().astype("str") for own in chosen)], ignore_index=True)
         found = found.drop_duplicates(["site_id", "message"])
         if (sites := len(self.study["sites"])) > 1:
             everywhere = (found["site_id"] != "").groupby(found["message"]).transform("sum") == sites

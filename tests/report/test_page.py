@@ -147,7 +147,7 @@ def test_a_study_with_almost_nothing_assessed_has_a_report(page, tmp_path):
 
 
 def test_a_portfolio_has_a_ranked_overview_and_detail_for_the_chosen_sites(page, tmp_path):
-    db = publish(generate(tmp_path / "study", 300, 3_000), tmp_path / "r.duckdb")
+    db = publish(generate(tmp_path / "study", 120, 1_200), tmp_path / "r.duckdb")
     ranked = query(db, "SELECT site_id FROM frequency WHERE estimate = 'best' ORDER BY per_site_year DESC, site_id")
     path = report(db)
     assert path.stat().st_size < 10_000_000

@@ -87,9 +87,12 @@ def test_killed_at_50_random_moments(publisher, results, db):
     processes = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
     processes.set_forkserver_preload(["pipeline.store.publish"])
 
+    # With few tables to write, more of the moments fall in the swap.
+    few = [table for table in results.tables if table.name in ("frequency", "reconciliation", "verdicts", "_members")]
+
     def begin(run_id):
         ready, told = processes.Pipe(duplex=False)
-        named = replace(results, run=results.run | {"run_id": run_id})
+        named = replace(results, run=results.run | {"run_id": run_id}, tables=few)
         process = processes.Process(target=publish_when_ready, args=(told, db, named))
         process.start()
         told.close()
