@@ -5,6 +5,7 @@ python start.py test       run the tests
 python start.py ARGUMENTS  any other tankrisk command, such as: python start.py ui
 """
 
+import compileall
 import hashlib
 import os
 import subprocess
@@ -28,6 +29,7 @@ def install(for_tests: bool) -> None:
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if subprocess.call([*pip, "--constraint", "pins.txt", "--editable", ".[test]" if for_tests else "."], cwd=ROOT):
         sys.exit("pip could not install tankrisk. Its message is above.")
+    compileall.compile_dir(ROOT / "pipeline", quiet=2)  # which pip leaves out of an editable install
     done.touch()
 
 

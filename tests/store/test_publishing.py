@@ -85,7 +85,7 @@ def client(path, read_only, sql="SELECT 1"):
 def test_killed_at_50_random_moments(publisher, results, db):
     # Forking from a process that has done the imports saves more time than the writing takes.
     processes = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
-    processes.set_forkserver_preload(["pipeline.store.publish"])
+    processes.set_forkserver_preload(["pipeline.store.publish", "scipy.special", "sqlglot.dialects.duckdb"])
 
     # With few tables to write, more of the moments fall in the swap.
     few = [table for table in results.tables if table.name in ("frequency", "reconciliation", "verdicts", "_members")]
