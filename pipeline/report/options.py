@@ -43,11 +43,17 @@ class Options:
                 row["facility"],
                 link("option_costs", row, "cost_per_year"),
                 link("option_merit", row, "lives_saved_per_year"),
-                link("option_merit", row, "cost_per_life_saved") if row["lives_saved_per_year"] > 0 else "none saved",
+                self._cost_of_each(row) if row["lives_saved_per_year"] > 0 else "none saved",
             ]
             for row in rows
         ]
         return Grid(["Option", "Facility", "Cost per year", "Lives saved per year", "Cost of each"], 2, body)
+
+    def _cost_of_each(self, row: Row) -> Any:
+        """To three digits, as the lives saved are."""
+        cost = row["cost_per_life_saved"]
+        quantity_id = self.tables.id("option_merit", row, "cost_per_life_saved")
+        return self.tables.numbers.link(quantity_id, cost and float(f"{cost:.3g}"))
 
     def _link(self, row: Row, column: str) -> Any:
         return self.tables.numbers.link(self._id(row, column), row[column])

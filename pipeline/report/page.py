@@ -174,6 +174,21 @@ class Page:
             "Vapour cloud explosions per year": f"outcomes/{keys}/CE10/DP4/per_year",
             "Pool fires per year": f"outcomes/{keys}/CE10/DP1/per_year",
         }
+        return self._known(named)
+
+    def risk_headlines(self, facility: str) -> list[tuple[str, str, int]]:
+        """The same of a facility: its risk to people, and the merit of each option."""
+        keys = ids.join(ids.escape(facility), ids.escape(self.estimate))
+        named = {"Deaths in an average year": f"loss_of_life/{keys}/per_year"}
+        if highest := self.risk.first("individual_risk", facility):
+            name = f"Individual risk per year at {self.risk.receptor(highest['receptor_id'])}"
+            named[name] = self.tables.id("individual_risk", highest, "per_year")
+        for option in self.options.names:
+            merit = f"option_merit/{ids.escape(option)}/{keys}"
+            named[f"Lives saved per year by {option}"] = f"{merit}/lives_saved_per_year"
+        return self._known(named)
+
+    def _known(self, named: dict[str, str]) -> list[tuple[str, str, int]]:
         found = self.database.find_all(named.values())
         return [(name, text, found[text]) for name, text in named.items() if text in found]
 

@@ -4,6 +4,7 @@ import pytest
 from design.farm import FARM, with_edits
 from scipy.stats import gamma
 
+from pipeline.report.numbers import typeset
 from pipeline.study.headlines import DOCUMENTED
 from support import cli, close, compute, execute, findings, publish, query, refusal, to_csv, values, write
 
@@ -96,6 +97,24 @@ def test_options_share_their_random_numbers(options_db):
     assert spread("option_merit/heavier/a/best/lives_saved_per_year")[0] > 0
     count = spread("option_effects/heavier/frequency/a/best/incidents/after")
     assert count == close(tuple(gamma.ppf([0.05, 0.5, 0.95], 1.2 + 0.5)), 0.15)
+
+
+def test_the_report_gives_the_merit_of_an_option_and_its_percentiles(options_db, page, tmp_path, monkeypatch):
+    monkeypatch.setattr("pipeline.report.page.SITES_IN_FULL", 1)  # as on a farm of many tanks
+    assert cli("report", "--db", options_db, "--out", tmp_path / "r.html").code == 0
+    page.goto((tmp_path / "r.html").as_uri())
+    [(loss, low, high)] = query(
+        options_db,
+        "SELECT value, p05, p95 FROM uncertainty JOIN quantities USING (quantity_id)"
+        " WHERE quantity_id = 'loss_of_life/a/best/per_year'",
+    )
+    share = 1 - 0.335 / 0.37
+    cost = page.locator('#options a[href="#option_merit/sparks/a/best/cost_per_life_saved"]')
+    assert cost.inner_text() == typeset(float(f"{1000 / (share * loss):.3g}"))
+    shown = page.locator('#uncertainty a[href="#option_merit/sparks/a/best/lives_saved_per_year"]').all_inner_texts()
+    assert [shown[0], shown[3], shown[5]] == [typeset(share * x) for x in (loss, low, high)]
+    assert page.locator("#uncertainty tr", has_text="Deaths in an average year").count() == 2
+    assert not page.faults
 
 
 @pytest.mark.parametrize(
