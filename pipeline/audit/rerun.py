@@ -117,8 +117,7 @@ def _values(model: Model, show: Sequence[str]) -> dict[str, tuple[float | None, 
 
 
 def _warnings(model: Model) -> list[str]:
-    found = model.findings().query("severity == 'warning'")
-    return [_said(site, message) for site, message in zip(found["site_id"], found["message"], strict=True)]
+    return [_said(*said) for said in model.warnings()]
 
 
 def _said(site: str | None, message: str) -> str:

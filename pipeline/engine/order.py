@@ -40,14 +40,16 @@ def order_tasks(method: Method) -> dict[str, list[Task]]:
 
 
 def tasks_for(method: Method, names: Iterable[str]) -> list[Task]:
-    """The tasks that some tables need, in their order. `table.column` asks for one column."""
+    """The tasks that some tables need, in their order. `table.column` asks for one column, and CHECKS for them all."""
+    names = set(names)
     wanted = {
         task
-        for table, _, column in (name.partition(".") for name in names)
+        for table, _, column in (name.partition(".") for name in names - {CHECKS})
         for task in all_of(method.tables[table])
         if not column or task.part in (ROWS, column)
     }
     ordered = [task for tasks in method.tasks.values() for task in tasks]
+    wanted.update(task for task in ordered if task.part in (CHECKS, RANGES) and CHECKS in names)
     for task in reversed(ordered):
         if task in wanted:
             wanted.update(needs(method, task))

@@ -18,6 +18,8 @@ from pipeline.provenance.table import Adoptions, Table
 from pipeline.study.load import Study
 
 Severity = Literal["info", "warning"]
+#: The site that a finding concerns, if any, and its message.
+Said = tuple[str, str]
 EVERY_SITE = "Every site: "
 
 
@@ -42,6 +44,8 @@ class Model:
         #: The counts that options change, with what draws them; and the inputs that they change, by key.
         self.option_counts: list[dict[str, Keys]] = []
         self.option_inputs: dict[int, str] = {}
+        #: By kind, the sites and estimates for which the risk leaves something out.
+        self.gaps: dict[str, pd.DataFrame] = {}
         #: The stages begun so far.
         self.stages: list[str] = []
         #: The unfolded event trees, once they are made.
@@ -170,3 +174,8 @@ class Model:
             found.loc[everywhere, "message"] = EVERY_SITE + found["message"][everywhere]
             found = found.assign(site_id=found["site_id"].mask(everywhere, "")).drop_duplicates(["site_id", "message"])
         return found.sort_values(["severity", "stage"], ascending=[False, True], kind="stable", ignore_index=True)
+
+    def warnings(self) -> list[Said]:
+        found = self.findings()
+        rows = found.loc[found["severity"] == "warning", ["site_id", "message"]].itertuples(index=False)
+        return [(site, message.removeprefix(EVERY_SITE)) for site, message in rows]

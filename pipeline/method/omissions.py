@@ -28,6 +28,7 @@ def omissions(model: Model) -> None:
 
     def say(words: str, sites: pd.DataFrame) -> None:
         """`sites` has a site's name, and the row that it is said in."""
+        model.gaps[words] = sites[_EVENT[:2]]
         found: dict[int, list[str]] = {}
         for row, name in zip(row_of(sites).tolist(), sites["name"].tolist(), strict=True):
             found.setdefault(row, []).append(name)
@@ -36,9 +37,9 @@ def omissions(model: Model) -> None:
 
     every = members.merge(rows[["estimate"]].drop_duplicates(), "cross")
     every["name"] = every["site_id"].astype("str")
-    burning = _among(every, model["fire_scenarios"].frame[model["fire_scenarios"].has("per_year")], _EVENT[:2])
+    burning = among(every, model["fire_scenarios"].frame[model["fire_scenarios"].has("per_year")], _EVENT[:2])
     spills, spill = model.key_columns("scenarios"), ["site_id", "failure_mode", "fill"]
-    burning &= ~_among(every, spills[~_among(spills, model.key_columns("pools"), spill)], _EVENT[:2])
+    burning &= ~among(every, spills[~among(spills, model.key_columns("pools"), spill)], _EVENT[:2])
     rate = every[_EVENT[:2]].merge(
         model["frequency"].frame.assign(rate=model["frequency"].values("per_site_year")), "left"
     )["rate"]
@@ -59,9 +60,9 @@ def omissions(model: Model) -> None:
     say("all that follows {}", lacking)
 
     outcomes = model["outcomes"].frame.assign(per_year=model["outcomes"].values("per_year"))
-    outcomes = outcomes[(outcomes["per_year"] > 0) & ~_among(outcomes, model["zone_events"].frame, _EVENT)]
+    outcomes = outcomes[(outcomes["per_year"] > 0) & ~among(outcomes, model["zone_events"].frame, _EVENT)]
     pool_fire = (outcomes["critical_event"] == "CE10") & (outcomes["phenomenon"] == "DP1")
-    outcomes = outcomes[~(pool_fire & _among(outcomes, every[burning], _EVENT[:2]))]
+    outcomes = outcomes[~(pool_fire & among(outcomes, every[burning], _EVENT[:2]))]
     numbers = {
         key: _codes(outcomes[key], pd.Index(names))
         for key, names in (("critical_event", EVENT_NAMES), ("phenomenon", PHENOMENA))
@@ -106,7 +107,8 @@ def _codes(cells: pd.Series, known: pd.Index) -> np.ndarray:
     return known.get_indexer(cells.cat.categories)[cells.cat.codes]
 
 
-def _among(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> np.ndarray:
+def among(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> np.ndarray:
+    """Whether each row has the keys of one of the others."""
     return Meeting({key: rows[key].array for key in keys}, len(rows), Rows.of(others[keys])).row() >= 0
 
 

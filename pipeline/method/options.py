@@ -4,7 +4,7 @@ Such a quantity has the id with_option/<option>/<its own id>. Whatever an option
 quantity, so that options share their samples, and cost only what they change.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cache, partial
 
@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from pipeline.engine.definitions import CHECKS
 from pipeline.errors import InputError, Problem
-from pipeline.method.model import Model
+from pipeline.method.model import Model, Said
+from pipeline.method.option_findings import less_assessed, note_warnings
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import NONE, Keys, Mask, nothing, take
 from pipeline.provenance.graph import Formula, Graph, Links
@@ -39,6 +41,15 @@ def options(model: Model, compute: Callable[..., Model]) -> None:
     table, effects, losses = model.study["options"], [], []
     results, comparable = _results(model), cache(partial(_comparable, model.graph))
     needed = [f"{name}.{column}" for name, columns in (*results.items(), *POSTERIOR.items()) for column in columns]
+    needed += ["omissions", CHECKS]
+    brought: dict[str, list[Said]] = {}
+
+    @cache
+    def known(sites: frozenset[str] | None, borrowing: bool) -> set[Said]:
+        """The warnings without any option. A part of the study has others than the whole."""
+        whole = sites is None and not borrowing
+        return set((model if whole else compute(_variant(model, [], sites, borrowing), *needed)).warnings())
+
     for option, rows in table.frame.groupby("option").indices.items():
         try:
             edits = {
@@ -48,17 +59,23 @@ def options(model: Model, compute: Callable[..., Model]) -> None:
             [problem] = error.problems
             row = rows[(table["quantity_id"][rows] == problem.value).argmax()]
             raise InputError(table.problem(row, "quantity_id", problem.message, problem.cure)) from error
+        reach = _reach(model, edits.values())
         try:
-            other = _variant(model, list(edits.values()))
-            compute(other, *needed)
+            other = compute(_variant(model, edits.values(), *reach), *needed)
         except InputError as error:
             raise InputError(*(_placed(model, option, edits, problem) for problem in error.problems)) from error
         ours = comparable(frozenset(pd.unique(unpack(other.graph.labels)[0]).tolist()))
         graft = _Graft(model, other, option, edits, results, ours)
         effects.append(graft.effects)
-        losses.append(graft.losses())
+        brought[option] = [said for said in other.warnings() if said not in known(*reach)]
+        own = graft.losses().merge(lacking := less_assessed(model, other), "left", indicator=True)
+        losses.append(own[own.pop("_merge") == "left_only"])
+        if len(lacking):
+            message = "leaves out of the risk something that the study assesses, so its lives saved are not assessed"
+            model.note("warning", str(table.problem(rows[0], "option", message, "Give what it lacks.")))
         if not len(graft.effects):
             model.note("warning", str(table.problem(rows[0], "option", "changes no result", "Check its values.")))
+    note_warnings(model, brought)
     _effects(model, effects)
     frame = pd.concat([pd.DataFrame(columns=["option", "facility", "estimate", "before", "after"]), *losses])
     made = model.made("option_losses", frame[["option", "facility", "estimate"]].astype("str").astype("category"))
@@ -82,14 +99,21 @@ def _placed(model: Model, option: str, edits: dict[int, Edit], problem: Problem)
     return model.study["options"].problem([*named, *edits][0], "value", message, str(problem))
 
 
-def _variant(model: Model, edits: list[Edit]) -> Model:
-    study = model.study
+def _reach(model: Model, edits: Collection[Edit]) -> tuple[frozenset[str] | None, bool]:
+    """The sites that some edits concern, or None for all; and whether the study's verdicts can stand."""
+    study, method = model.study, model.method
     ruling = columns_read(study.rules)
     touched = any(e.table in (*_RECORD, "rules", "estimates") or (e.table, e.column) in ruling for e in edits)
-    read = {x.lookup.table for table, s in model.method.symbols() if (x := model.method.resolve(table, s)) and x.lookup}
-    read |= {name for table in model.method.tables.values() for name in table.rows}
-    borrowing = not (touched or read & {*_RECORD, "incident_groups"})
-    other = Model(edited(study, edits, sites_concerned(study, edits), ("options", *(_RECORD if borrowing else ()))))
+    checked = [(t, s) for t in method.tables.values() for x in t.checks for s in (*x.when.symbols, *x.placeholders)]
+    read = {x.lookup.table for pair in (*method.symbols(), *checked) if (x := method.resolve(*pair)) and x.lookup}
+    read |= {name for table in method.tables.values() for name in table.rows}
+    read |= {table.name for table, _ in checked}
+    sites = sites_concerned(study, edits)
+    return None if sites is None else frozenset(sites), not (touched or read & {*_RECORD, "incident_groups"})
+
+
+def _variant(model: Model, edits: Collection[Edit], sites: frozenset[str] | None, borrowing: bool) -> Model:
+    other = Model(edited(model.study, edits, sites, ("options", *(_RECORD if borrowing else ()))))
     other.graph.names, other.placed = model.graph.names, False
     if borrowing:
         other.makers["verdicts"] = lambda own: _borrow_verdicts(own, model["verdicts"])

@@ -64,7 +64,7 @@ def _run(model: Model, stage: str) -> None:
 
 
 def compute_only(model: Model, *names: str) -> Model:
-    """Only what some tables or columns need, and no checks. The model is then good for nothing else."""
+    """Only what some tables or columns need, with no checks unless named. The model is then good for nothing else."""
     model.begin(FIRST)
     _read(model)
     for task in tasks_for(model.method, names):

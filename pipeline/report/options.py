@@ -31,6 +31,9 @@ class Options:
     def facilities(self) -> list[str]:
         return self.database.column(f"SELECT DISTINCT facility FROM option_merit WHERE {self._estimate} ORDER BY 1")
 
+    def warnings(self) -> list[str]:
+        return self.database.column("SELECT message FROM findings WHERE severity = 'warning' AND stage = 'options'")
+
     def merit(self) -> Grid:
         """The cheapest life first."""
         rows = self.database.rows(f"""

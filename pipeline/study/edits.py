@@ -117,7 +117,7 @@ def sites_concerned(study: Study, edits: Collection[Edit]) -> set[str] | None:
 
 
 def edited(
-    study: Study, edits: Collection[Edit], sites: set[str] | None = None, without: Collection[str] = ()
+    study: Study, edits: Collection[Edit], sites: Collection[str] | None = None, without: Collection[str] = ()
 ) -> Study:
     """The study with these edits, for some sites or all, and with no rows in the tables `without`."""
     tables = {
@@ -135,7 +135,7 @@ def edited(
     return result
 
 
-def _keep_sites(study: Study, tables: Mapping[str, InputTable], sites: set[str]) -> None:
+def _keep_sites(study: Study, tables: Mapping[str, InputTable], sites: Collection[str]) -> None:
     assert study.layout
     facilities = study.layout.facility[study["sites"]["site_id"].isin(sites)]
     tables["receptors"].keep(tables["receptors"]["facility"].isin(["", *facilities]))

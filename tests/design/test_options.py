@@ -6,7 +6,21 @@ from scipy.stats import gamma
 
 from pipeline.report.numbers import typeset
 from pipeline.study.headlines import DOCUMENTED
-from support import cli, close, compute, execute, findings, publish, query, refusal, to_csv, values, write
+from support import (
+    cli,
+    close,
+    compute,
+    edited,
+    execute,
+    findings,
+    publish,
+    query,
+    refusal,
+    to_csv,
+    value,
+    values,
+    write,
+)
 
 OPTIONS = {
     "walls": {"sites/a/second_wall_height_m": "3", "sites/a/second_wall_gap_m": "10"},
@@ -114,6 +128,7 @@ def test_the_report_gives_the_merit_of_an_option_and_its_percentiles(options_db,
     shown = page.locator('#uncertainty a[href="#option_merit/sparks/a/best/lives_saved_per_year"]').all_inner_texts()
     assert [shown[0], shown[3], shown[5]] == [typeset(share * x) for x in (loss, low, high)]
     assert page.locator("#uncertainty tr", has_text="Deaths in an average year").count() == 2
+    assert "With the option tall, at b" in page.locator("#options .left-out").first.inner_text()
     assert not page.faults
 
 
@@ -129,6 +144,33 @@ def test_the_report_gives_the_merit_of_an_option_and_its_percentiles(options_db,
 )
 def test_a_bad_option_is_refused_at_its_line(rows, message):
     assert message in refusal(FARM | {"options.csv": to_csv([HEADER, *rows])})
+
+
+@pytest.mark.parametrize("edit", [{"sites/a/substance": "gasolene"}, {"sites/a/bund_height_m": ""}])
+def test_what_an_option_leaves_unassessed_is_no_life_saved(edit):
+    second = "c,a,gasoline,2,20,10,2,15,,,-40,30,50,0\n"
+    files = FARM | {"sites.csv": FARM["sites.csv"].replace("a,,", "a,a,") + second}
+    model = compute(files | options_file({"gap": edit, "tall": {"sites/a/bund_height_m": "2.5"}}))
+    assert value(model, "option_merit/gap/a/best/lives_saved_per_year") is None
+    assert value(model, "option_merit/tall/a/best/lives_saved_per_year") > 0
+    assert "line 2, column option: 'gap' leaves out of the risk something that the study assesses" in findings(model)
+
+
+def test_only_the_warnings_that_an_option_brings_are_given_and_each_once():
+    wide = {"sites/b/bund_distance_m": "30"}
+    files = FARM | {"sites.csv": edited(FARM["sites.csv"], "a", bund_distance_m="60")}
+    model = compute(files | options_file(OPTIONS | {"tall": wide, "wide": wide}))
+    [brought] = [message for _, message in model.warnings() if "round bund" in message and "option" in message]
+    assert brought.startswith("With the options tall and wide, at b: ")
+    assert "holds 2.34 tanks" in brought  # 30² × 1.5 / (8² × 9)
+    assert not [message for _, message in model.warnings() if "sparks" in message or "heavier" in message]
+
+
+def test_an_option_has_to_pass_the_checks_of_the_method():
+    check = '[[sites.checks]]\nwhen = "bund_height_m > 8"\nseverity = "error"\nmessage = "No crew can climb that."'
+    message = refusal(FARM | {"method/own.toml": check} | options_file({"tall": OPTIONS["tall"]}))
+    assert "cannot be used in the option tall" in message
+    assert "No crew can climb that." in message
 
 
 def test_an_option_that_changes_nothing_or_repeats_its_cost_is_a_warning():

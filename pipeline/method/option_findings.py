@@ -1,0 +1,30 @@
+"""What an option brings that the study does not have: warnings, and gaps in what is assessed."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from pipeline.method.model import Model, Said
+from pipeline.method.omissions import among
+from pipeline.study.wording import listed
+
+_GAP = ["site_id", "estimate"]
+
+
+def note_warnings(model: Model, brought: Mapping[str, list[Said]]) -> None:
+    """Each message once, with all the options and sites that it concerns."""
+    owners: dict[str, list[tuple[str, str]]] = {}
+    for option, warnings in brought.items():
+        for site, message in warnings:
+            owners.setdefault(message, []).append((option, site))
+    for message, pairs in owners.items():
+        options, sites = (list(dict.fromkeys(filter(None, names))) for names in zip(*pairs, strict=True))
+        where = f", at {listed(sites)}" if sites else ""
+        model.note("warning", f"With the option{'s' * (len(options) > 1)} {listed(options)}{where}: {message}")
+
+
+def less_assessed(model: Model, other: Model) -> pd.DataFrame:
+    """The facilities and estimates of which the option's run leaves out something that the study's does not."""
+    new = pd.concat([rows[~among(rows, model.gaps[kind], _GAP)] for kind, rows in other.gaps.items()])
+    members = other["facility_sites"].frame[["facility", "site_id"]]
+    return new.astype("str").merge(members.astype("str"))[["facility", "estimate"]].drop_duplicates()
