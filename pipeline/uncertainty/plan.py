@@ -7,8 +7,8 @@ import numpy as np
 
 from pipeline.errors import InputError, refusal, suggestion
 from pipeline.method.model import Model
-from pipeline.method.options import POSTERIOR as OPERANDS
-from pipeline.method.options import WITH_OPTION
+from pipeline.method.option_graft import POSTERIOR as OPERANDS
+from pipeline.method.option_graft import WITH_OPTION
 from pipeline.provenance import ids
 from pipeline.provenance.arrays import NONE, Keys, nothing
 from pipeline.provenance.graph import Formula, Links, Step
