@@ -44,7 +44,7 @@ class Model:
         #: The counts that options change, with what draws them; and the inputs that they change, by key.
         self.option_counts: list[dict[str, Keys]] = []
         self.option_inputs: dict[int, str] = {}
-        #: By kind, the sites and estimates for which the risk leaves something out.
+        #: The sites and estimates for which the risk leaves something out, by the words that say it of a `name`.
         self.gaps: dict[str, pd.DataFrame] = {}
         #: The stages begun so far.
         self.stages: list[str] = []

@@ -28,7 +28,7 @@ def omissions(model: Model) -> None:
 
     def say(words: str, sites: pd.DataFrame) -> None:
         """`sites` has a site's name, and the row that it is said in."""
-        model.gaps[words] = sites[_EVENT[:2]]
+        model.gaps[words] = sites[[*_EVENT[:2], "name"]]
         found: dict[int, list[str]] = {}
         for row, name in zip(row_of(sites).tolist(), sites["name"].tolist(), strict=True):
             found.setdefault(row, []).append(name)

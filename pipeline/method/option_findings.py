@@ -23,8 +23,12 @@ def note_warnings(model: Model, brought: Mapping[str, list[Said]]) -> None:
         model.note("warning", f"With the option{'s' * (len(options) > 1)} {listed(options)}{where}: {message}")
 
 
-def less_assessed(model: Model, other: Model) -> pd.DataFrame:
-    """The facilities and estimates of which the option's run leaves out something that the study's does not."""
-    new = pd.concat([rows[~among(rows, model.gaps[kind], _GAP)] for kind, rows in other.gaps.items()])
-    members = other["facility_sites"].frame[["facility", "site_id"]]
-    return new.astype("str").merge(members.astype("str"))[["facility", "estimate"]].drop_duplicates()
+def less_assessed(model: Model, other: Model) -> tuple[pd.DataFrame, str]:
+    """The facilities and estimates of which the option's run leaves out more than the study's does, and what."""
+    new = {words: rows[~among(rows, model.gaps[words], _GAP)] for words, rows in other.gaps.items()}
+    members = other["facility_sites"].frame[["facility", "site_id"]].astype("str")
+    lacking = pd.concat(new.values()).astype("str").merge(members)[["facility", "estimate"]].drop_duplicates()
+    said = [
+        words.format(listed(list(rows.drop_duplicates("site_id")["name"]))) for words, rows in new.items() if len(rows)
+    ]
+    return lacking, "; ".join(said)

@@ -56,11 +56,12 @@ def options(model: Model, compute: Callable[..., Model]) -> None:
         graft = Graft(model, other, option, edits, results, ours)
         effects.append(graft.effects)
         brought[option] = [said for said in other.warnings() if said not in known(*reach)]
-        own = graft.losses().merge(lacking := less_assessed(model, other), "left", indicator=True)
+        lacking, left_out = less_assessed(model, other)
+        own = graft.losses().merge(lacking, "left", indicator=True)
         losses.append(own[own.pop("_merge") == "left_only"])
         if len(lacking):
-            message = "leaves out of the risk something that the study assesses, so its lives saved are not assessed"
-            model.note("warning", str(table.problem(rows[0], "option", message, "Give what it lacks.")))
+            message = f"has no count of lives saved, as it leaves unassessed: {left_out}"
+            model.note("warning", str(table.problem(rows[0], "option", message, "Give the inputs for that.")))
         if not len(graft.effects):
             model.note("warning", str(table.problem(rows[0], "option", "changes no result", "Check its values.")))
     note_warnings(model, brought)

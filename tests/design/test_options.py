@@ -153,7 +153,7 @@ def test_what_an_option_leaves_unassessed_is_no_life_saved(edit):
     model = compute(files | options_file({"gap": edit, "tall": {"sites/a/bund_height_m": "2.5"}}))
     assert value(model, "option_merit/gap/a/best/lives_saved_per_year") is None
     assert value(model, "option_merit/tall/a/best/lives_saved_per_year") > 0
-    assert "line 2, column option: 'gap' leaves out of the risk something that the study assesses" in findings(model)
+    assert "'gap' has no count of lives saved, as it leaves unassessed: fires after a rupture at a" in findings(model)
 
 
 def test_only_the_warnings_that_an_option_brings_are_given_and_each_once():
