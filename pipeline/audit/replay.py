@@ -41,6 +41,7 @@ def replay(database: Database, stored: Graph) -> Iterator[Discrepancy]:
     if whole and INDEX not in files:
         yield Discrepancy(f"file {INDEX}", "is missing")
         return
+    database.forget()
     try:
         model = replayed(files)
     except InputError as error:

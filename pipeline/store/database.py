@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -94,6 +94,11 @@ class Database:
 
     def close(self) -> None:
         self.connection.close()
+
+    def forget(self) -> None:
+        """Frees the blocks that DuckDB keeps of all that it has read."""
+        with suppress(duckdb.OutOfMemoryException):  # another connection is using them
+            self.connection.execute("SET memory_limit = '50MB'; RESET memory_limit")
 
     def rows(self, sql: str) -> list[Row]:
         cursor = self.connection.execute(sql)

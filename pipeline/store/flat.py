@@ -78,6 +78,7 @@ class Stored:
                 column[rows["key"]] = rows[name]
         links = _read_links(database, f"key >= 0 AND key < {size * linked}", sealed)
         names = database.column("SELECT coalesce(text, '') FROM _names ORDER BY name")
+        database.forget()
         return cls(steps, nodes, links, names, _read_symbols(database))
 
     def pieces(self) -> Iterator[tuple[int, Arrays, Arrays]]:
