@@ -1,4 +1,4 @@
-"""What an option brings that the study does not have: warnings, and gaps in what is assessed."""
+"""What an option brings that the study does not have: warnings, gaps in what is assessed, and other facilities."""
 
 from collections.abc import Mapping
 
@@ -32,3 +32,11 @@ def less_assessed(model: Model, other: Model) -> tuple[pd.DataFrame, str]:
         words.format(listed(list(rows.drop_duplicates("site_id")["name"]))) for words, rows in new.items() if len(rows)
     ]
     return lacking, "; ".join(said)
+
+
+def regrouped(model: Model, other: Model) -> list[str]:
+    """The facilities that the option gives other tanks, so that their two losses of life do not compare."""
+    before, after = (run["facility_sites"].frame for run in (model, other))
+    before = before[before["site_id"].isin(after["site_id"])]
+    members = pd.concat(frame[["facility", "site_id"]].astype("str") for frame in (before, after))
+    return sorted(set(members.drop_duplicates(keep=False)["facility"]))

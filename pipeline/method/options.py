@@ -9,7 +9,7 @@ import pandas as pd
 from pipeline.engine.definitions import CHECKS
 from pipeline.errors import InputError, Problem
 from pipeline.method.model import Model, Said
-from pipeline.method.option_findings import less_assessed, note_warnings
+from pipeline.method.option_findings import less_assessed, note_warnings, regrouped
 from pipeline.method.option_graft import POSTERIOR, Graft, comparable
 from pipeline.provenance.arrays import NONE, nothing
 from pipeline.provenance.graph import Formula
@@ -58,7 +58,12 @@ def options(model: Model, compute: Callable[..., Model]) -> None:
         brought[option] = [said for said in other.warnings() if said not in known(*reach)]
         lacking, left_out = less_assessed(model, other)
         own = graft.losses().merge(lacking, "left", indicator=True)
-        losses.append(own[own.pop("_merge") == "left_only"])
+        mixed = regrouped(model, other)
+        losses.append(own[(own.pop("_merge") == "left_only") & ~own["facility"].isin(mixed)])
+        if mixed:
+            message = f"has no count of lives saved at {listed(mixed)}, as it moves tanks between facilities"
+            cure = "To move a tank, change its place and keep its facility."
+            model.note("warning", str(table.problem(rows[0], "option", message, cure)))
         if len(lacking):
             message = f"has no count of lives saved, as it leaves unassessed: {left_out}"
             model.note("warning", str(table.problem(rows[0], "option", message, "Give the inputs for that.")))

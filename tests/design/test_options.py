@@ -156,6 +156,15 @@ def test_what_an_option_leaves_unassessed_is_no_life_saved(edit):
     assert "'gap' has no count of lives saved, as it leaves unassessed: fires after a rupture at a" in findings(model)
 
 
+@pytest.mark.parametrize(("facility", "regrouped"), [("new", {"a"}), ("b", {"a", "b"})])
+def test_a_tank_counted_in_another_facility_is_no_life_saved(facility, regrouped):
+    second = "c,a,gasoline,2,20,10,2,15,,,-40,30,50,0\n"
+    files = FARM | {"sites.csv": FARM["sites.csv"].replace("a,,", "a,a,") + second}
+    model = compute(files | options_file({"split": {"sites/c/facility": facility}}))
+    assert {"a", "b"} - set(model["option_losses"].frame["facility"]) == regrouped
+    assert "'split' has no count of lives saved at a" in findings(model)
+
+
 def test_only_the_warnings_that_an_option_brings_are_given_and_each_once():
     wide = {"sites/b/bund_distance_m": "30"}
     files = FARM | {"sites.csv": edited(FARM["sites.csv"], "a", bund_distance_m="60")}
