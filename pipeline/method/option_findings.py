@@ -26,17 +26,19 @@ def note_warnings(model: Model, brought: Mapping[str, list[Said]]) -> None:
 def less_assessed(model: Model, other: Model) -> tuple[pd.DataFrame, str]:
     """The facilities and estimates of which the option's run leaves out more than the study's does, and what."""
     new = {words: rows[~among(rows, model.gaps[words], _GAP)] for words, rows in other.gaps.items()}
-    members = other["facility_sites"].frame[["facility", "site_id"]].astype("str")
-    lacking = pd.concat(new.values()).astype("str").merge(members)[["facility", "estimate"]].drop_duplicates()
+    lacking = pd.concat(new.values()).astype("str").merge(_members(other))[["facility", "estimate"]].drop_duplicates()
     said = [
         words.format(listed(list(rows.drop_duplicates("site_id")["name"]))) for words, rows in new.items() if len(rows)
     ]
-    return lacking, "; ".join(said)
+    return lacking.astype("category"), "; ".join(said)
 
 
 def regrouped(model: Model, other: Model) -> list[str]:
     """The facilities that the option gives other tanks, so that their two losses of life do not compare."""
-    before, after = (run["facility_sites"].frame for run in (model, other))
+    before, after = _members(model), _members(other)
     before = before[before["site_id"].isin(after["site_id"])]
-    members = pd.concat(frame[["facility", "site_id"]].astype("str") for frame in (before, after))
-    return sorted(set(members.drop_duplicates(keep=False)["facility"]))
+    return sorted(set(pd.concat([before, after]).drop_duplicates(keep=False)["facility"]))
+
+
+def _members(model: Model) -> pd.DataFrame:
+    return model["facility_sites"].frame[["facility", "site_id"]].astype("str")

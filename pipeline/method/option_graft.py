@@ -157,9 +157,7 @@ class Graft:
     def losses(self) -> pd.DataFrame:
         table = self.other["loss_of_life"]
         keys = table["per_year"]
-        frame = (
-            table.frame[table.keys]
-            .astype("str")
-            .assign(option=self.option, before=take(self.base, keys), after=take(self.keys, keys))
+        frame = table.frame[table.keys].assign(
+            option=self.option, before=take(self.base, keys), after=take(self.keys, keys)
         )
         return frame[(frame["before"] != NONE) & (frame["after"] != NONE)]

@@ -9,6 +9,7 @@ import pandas as pd
 from pipeline.engine.definitions import CHECKS
 from pipeline.errors import InputError, Problem
 from pipeline.method.model import Model, Said
+from pipeline.method.omissions import among
 from pipeline.method.option_findings import less_assessed, note_warnings, regrouped
 from pipeline.method.option_graft import POSTERIOR, Graft, comparable
 from pipeline.provenance.arrays import NONE, nothing
@@ -57,9 +58,8 @@ def options(model: Model, compute: Callable[..., Model]) -> None:
         effects.append(graft.effects)
         brought[option] = [said for said in other.warnings() if said not in known(*reach)]
         lacking, left_out = less_assessed(model, other)
-        own = graft.losses().merge(lacking, "left", indicator=True)
-        mixed = regrouped(model, other)
-        losses.append(own[(own.pop("_merge") == "left_only") & ~own["facility"].isin(mixed)])
+        own, mixed = graft.losses(), regrouped(model, other)
+        losses.append(own[~among(own, lacking, ["facility", "estimate"]) & ~own["facility"].isin(mixed)])
         if mixed:
             message = f"has no count of lives saved at {listed(mixed)}, as it moves tanks between facilities"
             cure = "To move a tank, change its place and keep its facility."
